@@ -1,0 +1,1 @@
+"""Credentials, access rules, broker configuration, lab certificates and local brokers."""

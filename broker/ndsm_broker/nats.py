@@ -1,0 +1,124 @@
+"""Configuration for the NATS server as an MQTT broker, alone or as a node of a cluster."""
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path, PurePath
+from typing import Any
+
+from ndsm import topics
+from ndsm_broker.access import MAX_PACKET_BYTES, rights
+from ndsm_broker.credentials import Credentials
+from ndsm_broker.files import write_private
+from ndsm_broker.listener import Listener, ServerTls, host_and_port
+
+__all__ = ["Cluster", "write_config"]
+
+# The windows of one client's subscriptions may add up to 65,535, and a filter with # counts twice.
+_MAX_IN_FLIGHT = 1024
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Where a node listens for its peers, and the host and port of every node, its own included."""
+
+    host: str
+    port: int
+    routes: tuple[tuple[str, int], ...]
+    # The same on every node, and safe in a URL. A peer sees every message, so routes need a login too.
+    password: str = field(repr=False)
+
+
+def write_config(
+    folder: Path,
+    credentials: Credentials,
+    listener: Listener,
+    *,
+    store: PurePath | None = None,
+    name: str = "ndsm",
+    cluster: Cluster | None = None,
+) -> Path:
+    """Write nats.conf, 0600, and return it.
+
+    `store` is a folder that the broker may write to, by its path for the broker. Each node of a
+    cluster needs a `name` of its own.
+    """
+    settings: dict[str, Any] = {
+        "server_name": name,
+        # The NATS protocol cannot be turned off, so it gets any port on loopback, and no login may use it.
+        "listen": "127.0.0.1:-1",
+        "max_payload": MAX_PACKET_BYTES,
+        "max_connections": max(65_536, 2 * len(credentials.passwords)),
+        "jetstream": {"store_dir": str(store or folder.resolve() / "store")},
+        "mqtt": _mqtt(listener, cluster),
+    }
+    if cluster:
+        settings["cluster"] = _cluster(cluster, listener.tls)
+    lines = [f"{key}: {_text(value)}" for key, value in settings.items()]
+    lines += ["authorization: {", "timeout: 30", "users: [", *map(_text, _users(credentials)), "]", "}"]
+    write_private(folder / "nats.conf", "\n".join(lines) + "\n")
+    return folder / "nats.conf"
+
+
+def _text(value: object) -> str:
+    # The server's parser knows no \u escapes.
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _mqtt(listener: Listener, cluster: Cluster | None) -> dict[str, Any]:
+    settings: dict[str, Any] = {
+        "listen": host_and_port(listener.host, listener.port),
+        "max_ack_pending": _MAX_IN_FLIGHT,
+        "consumer_memory_storage": True,
+        "stream_replicas": min(3, len(cluster.routes)) if cluster else 1,
+    }
+    if listener.tls:
+        settings["tls"] = _tls(listener.tls) | {"verify": listener.tls.client_certificates}
+    return settings
+
+
+def _tls(tls: ServerTls) -> dict[str, Any]:
+    files = {"ca_file": tls.ca_file, "cert_file": tls.cert_file, "key_file": tls.key_file}
+    return {key: str(path) for key, path in files.items()} | {"timeout": 30}
+
+
+def _cluster(cluster: Cluster, tls: ServerTls | None) -> dict[str, Any]:
+    settings: dict[str, Any] = {
+        "name": "ndsm",
+        "listen": host_and_port(cluster.host, cluster.port),
+        "authorization": {"user": "route", "password": cluster.password, "timeout": 30},
+        "routes": [f"nats://route:{cluster.password}@{host_and_port(*route)}" for route in cluster.routes],
+    }
+    if tls:
+        settings["tls"] = _tls(tls)
+    return settings
+
+
+def _users(credentials: Credentials) -> Iterator[dict[str, Any]]:
+    root = topics.root(credentials.grid)
+    for login, password in credentials.passwords.items():
+        allowed = rights(login)
+        yield {
+            "user": login,
+            "password": password,
+            "allowed_connection_types": ["MQTT"],
+            "permissions": {
+                "publish": _permission(_subjects(root, allowed.write)),
+                "subscribe": _permission([*_subjects(root, allowed.read), "$MQTT.sub.>"]),
+            },
+        }
+
+
+def _permission(subjects: Iterable[str]) -> dict[str, list[str]]:
+    # To NATS an empty list of allowed subjects means all of them.
+    allowed = list(subjects)
+    return {"allow": allowed} if allowed else {"deny": [">"]}
+
+
+def _subjects(root: str, filters: Iterable[str]) -> Iterator[str]:
+    for topic in filters:
+        subject = f"{root}{topic}".replace("/", ".").replace("#", ">")
+        yield subject
+        if subject.endswith(".>"):
+            # In MQTT a/# also matches a, so the server subscribes to both.
+            yield subject.removesuffix(".>")
