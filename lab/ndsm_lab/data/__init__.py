@@ -1,0 +1,1 @@
+"""Households' meter files, read as they were downloaded or saved."""

@@ -1,0 +1,138 @@
+"""What a user may say about a meter file. Each field is a scenario key and a flag."""
+
+import re
+from datetime import UTC, date, timedelta, timezone, tzinfo
+from typing import Annotated, Any, Literal, Self, get_args
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+Unit = Literal["kWh", "Wh", "MWh", "kW", "W"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Stamp = Literal["start", "end"]
+Layout = Literal["long", "days", "wide"]
+Readings = Literal["interval", "cumulative"]
+Decimal = Literal["point", "comma"]
+Sign = Literal["positive", "negative"]
+
+
+def setting(key: str, value: object) -> str:
+    """How to give an option, for a message: as a flag and as a scenario key."""
+    flag = "--" + key.replace("_", "-")
+    if value is True:
+        return f"{flag} (in a scenario, {key} = true)"
+    typed = value if re.fullmatch(r"[\w./:+-]+", str(value)) else f'"{value}"'
+    written = value if isinstance(value, int) else f'"{value}"'
+    return f"{flag} {typed} (in a scenario, {key} = {written})"
+
+
+def zone(name: str) -> tzinfo:
+    """The time zone of a validated option."""
+    if offset := re.fullmatch(r"([+-])(\d\d):(\d\d)", name):
+        span = timedelta(hours=int(offset[2]), minutes=int(offset[3]))
+        return timezone(-span if offset[1] == "-" else span)
+    return UTC if name == "UTC" else ZoneInfo(name)
+
+
+def _zone_name(typed: str) -> str:
+    if offset := re.fullmatch(r"(?:utc|gmt)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", typed.strip().lower()):
+        return f"{offset[1]}{int(offset[2]):02}:{offset[3] or '00'}"
+    names = {name.lower(): name for name in available_timezones()}
+    if name := names.get(typed.strip().lower().replace(" ", "_")):
+        return name
+    raise ValueError(f"{typed!r} is not a time zone. Write one such as Europe/London, UTC or +10:00.")
+
+
+def _any_case(choices: Any, **aliases: str) -> BeforeValidator:
+    spellings = {choice.lower(): choice for choice in get_args(choices)} | aliases
+
+    def respell(typed: object) -> object:
+        if not isinstance(typed, str):
+            return typed
+        word = {".": "point", ",": "comma"}.get(typed.strip()) or re.sub(r"[\s/_.-]", "", typed.lower())
+        return spellings.get(word, typed)
+
+    return BeforeValidator(respell)
+
+
+def _text(typed: object) -> object:
+    return str(typed) if type(typed) is int else typed
+
+
+def _texts(typed: object) -> object:
+    items = typed if isinstance(typed, list | tuple) else [typed]
+    return tuple(_text(item) for item in items)
+
+
+_Name = Annotated[str, BeforeValidator(_text)]
+_Names = Annotated[tuple[str, ...], BeforeValidator(_texts)]
+_Zone = Annotated[str, AfterValidator(_zone_name)]
+_DAY_FIRST = {"dayfirst": "dmy", "ddmmyyyy": "dmy", "monthfirst": "mdy", "mmddyyyy": "mdy"}
+
+
+class ReadOptions(BaseModel):
+    """Overrides for what the reader would guess, and the choice of dates and households."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    first_day: date | None = Field(None, description="Use readings from this day on, such as 2024-03-01.")
+    last_day: date | None = Field(None, description="Use readings up to and including this day.")
+    select: _Names | None = Field(
+        None, description="Use only these households: ids, or globs such as MAC00*."
+    )
+    one_household: bool | None = Field(None, description="Take all the readings as one household's.")
+    layout: Annotated[Layout, _any_case(Layout)] | None = Field(
+        None,
+        description="long: a row for each reading; days: a row for each day; wide: a column a household.",
+    )
+    sheet: _Name | None = Field(None, description="The sheet of a workbook to read.")
+    column: _Names | None = Field(
+        None, description="The column of imported energy, by header or by number from 1. Several add up."
+    )
+    export_column: _Names | None = Field(None, description="The column of exported energy.")
+    time_column: _Names | None = Field(
+        None, description="The column of time stamps, or two: the date's and the time's."
+    )
+    household_column: _Name | None = Field(None, description="The column that names each row's household.")
+    channel: _Names | None = Field(
+        None, description="Count only rows with this label as import, such as E1. Several add up."
+    )
+    export_channel: _Names | None = Field(None, description="Count rows with this label as export.")
+    unit: Annotated[Unit, _any_case(Unit)] | None = Field(
+        None, description="The values' unit: kWh, Wh, MWh, kW or W."
+    )
+    readings: Annotated[Readings, _any_case(Readings)] | None = Field(
+        None, description="interval: each value is one interval's; cumulative: values are a running register."
+    )
+    import_sign: Annotated[Sign, _any_case(Sign)] | None = Field(
+        None, description="The sign of imported energy: positive or negative. The other sign is export."
+    )
+    decimal: Annotated[Decimal, _any_case(Decimal)] | None = Field(
+        None, description="The decimal mark: point or comma."
+    )
+    date_order: Annotated[DateOrder, _any_case(DateOrder, **_DAY_FIRST)] | None = Field(
+        None, description="The order in a date such as 3/4/24: dmy, mdy or ymd."
+    )
+    stamp: Annotated[Stamp, _any_case(Stamp)] | None = Field(
+        None, description="Whether a time stamp marks the start or the end of its interval."
+    )
+    interval_minutes: Annotated[int, Field(ge=1, le=60)] | None = Field(
+        None, description="The minutes that one reading of a table covers, 1 to 60."
+    )
+    timezone: _Zone | None = Field(
+        None, description="The households' time zone, such as Europe/London. UTC stamps are moved to it."
+    )
+    stamp_timezone: _Zone | None = Field(
+        None, description="The time zone of stamps that state none, if it is not the households' own."
+    )
+
+    @model_validator(mode="after")
+    def _check_reading_options(self) -> Self:
+        if self.first_day and self.last_day and self.first_day > self.last_day:
+            raise ValueError(f"first_day {self.first_day} is after last_day {self.last_day}. Swap them.")
+        if self.stamp_timezone and not self.timezone:
+            raise ValueError(
+                "stamp_timezone needs the households' own time zone to move the stamps to. "
+                f"Give {setting('timezone', 'Europe/London')}."
+            )
+        return self
