@@ -71,7 +71,8 @@ def _password_lines(credentials: Credentials) -> Iterator[str]:
     for login, password in credentials.passwords.items():
         salt = secrets.token_bytes(_SALT_BYTES)
         digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _HASH_ITERATIONS)
-        yield f"{login}:$7${_HASH_ITERATIONS}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}"
+        encoded = "$".join(base64.b64encode(part).decode() for part in (salt, digest))
+        yield f"{login}:$7${_HASH_ITERATIONS}${encoded}"
 
 
 def _acl_lines(credentials: Credentials) -> Iterator[str]:

@@ -7,6 +7,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from ndsm import topics
+from ndsm_broker import retained
 from ndsm_broker.access import MAX_PACKET_BYTES, rights
 from ndsm_broker.credentials import Credentials
 from ndsm_broker.files import write_private
@@ -27,6 +28,8 @@ class Cluster:
     routes: tuple[tuple[str, int], ...]
     # The same on every node, and safe in a URL. A peer sees every message, so routes need a login too.
     password: str = field(repr=False)
+    # On loopback, for `retained.replicate_retained`.
+    admin_port: int = 4222
 
 
 def write_config(
@@ -45,17 +48,23 @@ def write_config(
     """
     settings: dict[str, Any] = {
         "server_name": name,
-        # The NATS protocol cannot be turned off, so it gets any port on loopback, and no login may use it.
-        "listen": "127.0.0.1:-1",
+        # The NATS protocol cannot be turned off. It stays on loopback, and no login of the grid may use it.
+        "listen": f"127.0.0.1:{cluster.admin_port if cluster else -1}",
         "max_payload": MAX_PACKET_BYTES,
         "max_connections": max(65_536, 2 * len(credentials.passwords)),
-        "jetstream": {"store_dir": str(store or folder.resolve() / "store")},
+        "jetstream": {
+            "store_dir": str(store or folder.resolve() / "store"),
+            # Each QoS 1 subscription is a consumer, and by default a stream has a limit on them.
+            "limits": {"default_max_consumers": -1},
+        },
         "mqtt": _mqtt(listener, cluster),
     }
+    users = list(_users(credentials))
     if cluster:
         settings["cluster"] = _cluster(cluster, listener.tls)
+        users.append(_admin(cluster))
     lines = [f"{key}: {_text(value)}" for key, value in settings.items()]
-    lines += ["authorization: {", "timeout: 30", "users: [", *map(_text, _users(credentials)), "]", "}"]
+    lines += ["authorization: {", "timeout: 30", "users: [", *map(_text, users), "]", "}"]
     write_private(folder / "nats.conf", "\n".join(lines) + "\n")
     return folder / "nats.conf"
 
@@ -70,8 +79,14 @@ def _mqtt(listener: Listener, cluster: Cluster | None) -> dict[str, Any]:
         "listen": host_and_port(listener.host, listener.port),
         "max_ack_pending": _MAX_IN_FLIGHT,
         "consumer_memory_storage": True,
-        "stream_replicas": min(3, len(cluster.routes)) if cluster else 1,
+        # Alone, the server is only ever busy. In a cluster a lost request holds its client this long,
+        # and a subscription may have to outlast an election, which takes up to nine seconds.
+        "js_api_timeout": "12s" if cluster else "60s",
     }
+    if cluster:
+        settings["stream_replicas"] = 3
+        # Otherwise messages pile up for ever for the clients of a node that died.
+        settings["consumer_inactive_threshold"] = "5m"
     if listener.tls:
         settings["tls"] = _tls(listener.tls) | {"verify": listener.tls.client_certificates}
     return settings
@@ -104,9 +119,21 @@ def _users(credentials: Credentials) -> Iterator[dict[str, Any]]:
             "allowed_connection_types": ["MQTT"],
             "permissions": {
                 "publish": _permission(_subjects(root, allowed.write)),
-                "subscribe": _permission([*_subjects(root, allowed.read), "$MQTT.sub.>"]),
+                "subscribe": _permission(_subjects(root, allowed.read)),
             },
         }
+
+
+def _admin(cluster: Cluster) -> dict[str, Any]:
+    return {
+        "user": retained.ADMIN_LOGIN,
+        "password": cluster.password,
+        "allowed_connection_types": ["STANDARD"],
+        "permissions": {
+            "publish": _permission([retained.LIST, f"{retained.UPDATE}.*"]),
+            "subscribe": _permission([retained.INBOXES]),
+        },
+    }
 
 
 def _permission(subjects: Iterable[str]) -> dict[str, list[str]]:
