@@ -1,0 +1,210 @@
+"""All the sources together: who the households are, and which have enough readings."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from fnmatch import fnmatchcase
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from ndsm.errors import InputError
+from ndsm.topics import RESERVED_PREFIX
+from ndsm_lab.data.energy import Run
+from ndsm_lab.data.files import find_files
+from ndsm_lab.data.formats import Part, read_file
+from ndsm_lab.data.homes import Home, build_home, has_whole_day, merged
+from ndsm_lab.data.options import ReadOptions, setting
+from ndsm_lab.data.series import DAY, Account, NoReadingsError, listed, moment
+
+# Leaves room, within 48 characters, for the number of a resampled copy.
+_ID_LENGTH = 38
+
+
+@dataclass(frozen=True)
+class Dataset:
+    homes: list[Home]  # sorted by id
+    accounts: list[Account]
+    warnings: list[str]
+
+
+def read_dataset(sources: Sequence[str], options: ReadOptions, base: Path) -> Dataset:
+    name = ", ".join(sources[:3]) + (" and more" if len(sources) > 3 else "")
+    overall = Account(name)
+    parts, passed_over = _read_parts(sources, options, base, name)
+    owned = _by_household(parts, options, overall)
+    ids = _ids(owned)
+    homes, left_out = [], {}
+    for owner in _selected(ids, options, overall):
+        home = _home(ids[owner], owned.pop(owner), options, overall)
+        if isinstance(home, Home):
+            homes.append(home)
+        else:
+            left_out.setdefault(home, []).append(ids[owner])
+    reasons = [f"left out {listed(names, 20)}: {cause}." for cause, names in left_out.items()]
+    if not homes:
+        remedies = [
+            f"If the export is really import, give {part.account.import_remedy}."
+            for part in parts
+            if part.account.import_remedy
+        ]
+        advice = remedies[:1] or ["Give at least one whole day of a household's consumption."]
+        raise overall.error(" ".join(["no household has enough readings:", *reasons, *advice]))
+    overall.warnings += reasons
+    warnings = [*passed_over, *(each for part in parts for each in part.account.all_warnings())]
+    homes.sort(key=lambda home: home.id)
+    return Dataset(homes, [part.account for part in parts], warnings + overall.all_warnings())
+
+
+def _read_parts(
+    sources: Sequence[str], options: ReadOptions, base: Path, name: str
+) -> tuple[list[Part], list[str]]:
+    parts: list[Part] = []
+    problems, passed_over = [], []
+    for file in find_files(sources, base):
+        try:
+            parts += read_file(file, options)
+        except NoReadingsError as refusal:
+            (problems if file.named else passed_over).append(str(refusal))
+        except InputError as error:
+            problems.append(str(error))
+            if len(problems) >= 10:
+                break
+    if problems or not parts:
+        problems = problems or passed_over[:10] or ["no file was given. Name a meter file."]
+        raise InputError(problems[0]) if len(problems) == 1 else InputError.listing(name, problems)
+    return parts, [f"skipped {refusal}" for refusal in passed_over]
+
+
+def _by_household(parts: list[Part], options: ReadOptions, overall: Account) -> dict[str, list[list[Run]]]:
+    """Each household's runs, file by file. A file that names no household is one of its own."""
+    owned: dict[str, list[list[Run]]] = {}
+    taken = {run.household for part in parts for run in part.runs}
+    spans = []
+    for part in parts:
+        stem = part.stem
+        if nameless := [run.start for run in part.runs if run.household is None and len(run.start)]:
+            stem = next(
+                each
+                for n in range(1, len(taken) + 2)
+                if (each := f"{stem}-{n}" if n > 1 else stem) not in taken
+            )
+            taken.add(stem)
+            spans.append((min(each.min() for each in nameless), max(each.max() for each in nameless)))
+        here: dict[str, list[Run]] = {}
+        several = len({run.household for run in part.runs}) > 1
+        for run in part.runs:
+            if options.one_household and several:
+                run.channel = f"{run.household} {run.channel}"
+            here.setdefault(parts[0].stem if options.one_household else run.household or stem, []).append(run)
+        for owner, runs in here.items():
+            owned.setdefault(owner, []).append(runs)
+        part.runs = []
+    if len(spans) > 1 and not options.one_household:
+        apart = all(a[1] <= b[0] + DAY < b[1] + DAY and a[0] < b[0] for a, b in pairwise(sorted(spans)))
+        overall.warn(
+            f"{len(spans)} files or sheets name no household, so each is taken as one"
+            f"{', although their dates follow one another' if apart else ''}. "
+            f"If they are one household's, give {setting('one_household', True)}."
+        )
+    return owned
+
+
+def _ids(owners: Iterable[str]) -> dict[str, str]:
+    """An id for each name that can stand in an MQTT topic. Names that already can keep theirs."""
+    safe = {owner: _safe(owner) for owner in owners}
+    taken = {owner for owner, id_ in safe.items() if owner == id_}
+    copies: Counter[str] = Counter()
+    for owner in sorted(safe.keys() - taken):
+        stem = safe[owner]
+        while safe[owner] in taken:
+            copies[stem] += 1
+            safe[owner] = f"{stem[: _ID_LENGTH - 8]}_{copies[stem] + 1}"
+        taken.add(safe[owner])
+    return safe
+
+
+def _safe(name: str) -> str:
+    ascii_only = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    id_ = re.sub(r"[^A-Za-z0-9_-]+", "_", ascii_only).lstrip("_-") or "home"
+    # A copy's number would turn "ndsm" into a reserved name too.
+    return (f"home-{id_}" if f"{id_}-".startswith(RESERVED_PREFIX) else id_)[:_ID_LENGTH]
+
+
+def _selected(ids: dict[str, str], options: ReadOptions, overall: Account) -> list[str]:
+    chosen: set[str] = set()
+    for pattern in options.select or ():
+        matches = {
+            owner
+            for owner, id_ in ids.items()
+            if any(fnmatchcase(each.casefold(), pattern.casefold()) for each in (owner, id_))
+        }
+        if not matches:
+            raise overall.error(
+                f"no household matches {setting('select', pattern)}. The households are {listed(sorted(ids.values()))}."
+            )
+        chosen |= matches
+    return [owner for owner in ids if owner in chosen or not options.select]
+
+
+def _home(id_: str, files: list[list[Run]], options: ReadOptions, overall: Account) -> Home | str:
+    """The home, or why it is left out."""
+    runs = [run for run in _channels(id_, files, overall) if len(run.start)]
+    if not any(run.flow == "import" for run in runs):
+        return "only export, and no readings of imported energy" if runs else "no readings"
+    if options.first_day or options.last_day:
+        span = [moment(pick(pick(run.start) for run in runs))[:10] for pick in (min, max)]
+        first, last = (_day(options.first_day or date.min), _day(options.last_day or date.max))
+        runs = [run[(run.start >= first * DAY) & (run.start < (last + 1) * DAY)] for run in runs]
+        if not any(run.flow == "import" and len(run.start) for run in runs):
+            return f"no readings between first_day and last_day, only from {span[0]} to {span[1]}"
+    imports = [run for run in runs if run.flow == "import" and len(run.start)]
+    built = build_home(id_, imports, _export_kwh([run for run in runs if run.flow == "export"]))
+    if not built or not has_whole_day(built[0].kwh):
+        return "too little data, with no reading on any day for some time of day"
+    overall.tally(
+        "{count} interval(s) lack one of a household's channels and count as gaps, first in {first}.",
+        built[1],
+        id_,
+    )
+    return built[0]
+
+
+def _export_kwh(runs: list[Run]) -> float:
+    """A channel of export says the same as the negative part of a net one."""
+    stated = sum(float(run.kwh.sum()) for run in runs if not run.from_net)
+    return stated or sum(float(run.kwh.sum()) for run in runs)
+
+
+def _day(day: date) -> int:
+    return (day - date(1970, 1, 1)).days
+
+
+def _channels(id_: str, files: list[list[Run]], overall: Account) -> list[Run]:
+    by_channel: dict[tuple[str, str, bool], list[Run]] = {}
+    for run in (run for runs in files for run in runs):
+        by_channel.setdefault((run.flow, run.channel, run.from_net), []).append(run)
+    channels = []
+    for runs in by_channel.values():
+        run, changed = merged(runs)
+        overall.tally(
+            "{count} reading(s) stand twice with different values, first in {first}. The later file counts.",
+            changed,
+            id_,
+        )
+        channels.append(run)
+    kinds = {frozenset(run.channel for run in runs if run.flow == "import") for runs in files} - {frozenset()}
+    if len(kinds) > 1:
+        starts = [run.start for run in channels if run.flow == "import"]
+        together = sum(map(len, starts)) > len(np.unique(np.concatenate(starts))) * 1.01
+        overall.tally(
+            "the files give {count} household(s), such as {first}, different channels for the same times, which "
+            "were added up. If they are the same energy, give only one of the files.",
+            int(together),
+            id_,
+        )
+    return channels

@@ -1,0 +1,97 @@
+"""What row labels such as `Offtake Night`, `GG` or `Gas` mean for a household's series."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from ndsm_lab.data.options import ReadOptions, setting
+from ndsm_lab.data.rivals import add_up, narrowed
+from ndsm_lab.data.series import Account, Flow, Series, listed
+from ndsm_lab.data.words import meaning, plain
+
+
+@dataclass
+class Labelled:
+    labels: tuple[str, ...]
+    meter: str
+    series: Series
+
+    @property
+    def label(self) -> str:
+        return " ".join(self.labels)
+
+
+def names(labels: tuple[str, ...], wanted: tuple[str, ...] | None) -> bool:
+    """Whether one of the labels that the user gave is this one, or whole words of it."""
+    text = f" {' '.join(labels).replace('#', ' ')} "
+    return any(f" {plain(each).replace('#', ' ')} " in text for each in wanted or ())
+
+
+def flow_of(labels: tuple[str, ...], column_flow: Flow, options: ReadOptions) -> Flow | None:
+    """None for rows that are not wanted."""
+    if names(labels, options.export_channel):
+        return "export"
+    if names(labels, options.channel):
+        return column_flow
+    said = [meaning(label) for label in labels]
+    if any(it.other or (it.price and not it.flow and not it.part) for it in said):
+        return None
+    if column_flow == "export" or any(it.flow == "export" for it in said):
+        return "export"
+    return None if options.channel else "import"
+
+
+def settled(found: list[Labelled], options: ReadOptions, account: Account) -> list[Series]:
+    """The series that count. Where a household has several at one time, they must be parts of one load."""
+    rivals: dict[tuple[str | None, Flow], list[Labelled]] = {}
+    for each in found:
+        rivals.setdefault((each.series.household, each.series.flow), []).append(each)
+    kept = []
+    for (_, flow), group in rivals.items():
+        chosen = options.channel if flow == "import" else options.export_channel
+        if len({each.label for each in group}) > 1 and not chosen and _at_one_time(group):
+            group = _narrowed(group, flow, account)
+        if len({each.meter for each in group}) > 1 and _at_one_time(group) and flow == "import":
+            account.tally(
+                "added up several meters of {count} household(s), such as {first}. If each meter is a "
+                f"household, give {setting('household_column', 'NAME')}.",
+                1,
+                listed([group[0].series.household or ""]),
+            )
+        for each in group:
+            channel = " ".join(filter(None, [each.series.channel, each.label, each.meter]))
+            kept.append(replace(each.series, channel=channel) if channel else each.series)
+    return kept
+
+
+def _at_one_time(group: list[Labelled]) -> bool:
+    pairs = ((a, b) for a, b in combinations(group, 2) if (a.label, a.meter) != (b.label, b.meter))
+    return any(
+        np.isin(a.series.clock, b.series.clock).mean() > 0.05 or _interleaved(a.series, b.series)
+        for a, b in pairs
+    )
+
+
+def _interleaved(a: Series, b: Series) -> bool:
+    """Loggers stamp each sensor's readings apart, so those never share a stamp."""
+    off_minute = (a.clock % 60).any() and (b.clock % 60).any()
+    return bool(off_minute and a.clock.min() < b.clock.max() and b.clock.min() < a.clock.max())
+
+
+def _narrowed(group: list[Labelled], flow: Flow, account: Account) -> list[Labelled]:
+    said = {each.label: meaning(each.label) for each in group}
+    kept = narrowed(said)
+    if not add_up(kept):
+        key = "channel" if flow == "import" else "export_channel"
+        raise account.error(
+            f"rows labelled {listed(kept)} cover the same times, and each could be the {flow}. Choose with "
+            f"{setting(key, next(iter(kept)))}, or give several to add them up. If each is a household, "
+            f"give {setting('household_column', 'NAME')}."
+        )
+    for label in sorted(said.keys() - kept.keys()):
+        account.warn(
+            f"skipped the rows labelled {listed([label])} in favour of {listed(kept)}. "
+            f"To choose, give {setting('channel', 'LABEL')}."
+        )
+    return [each for each in group if each.label in kept]
