@@ -8,7 +8,8 @@ changes this, so we ask for replicas through the JetStream API.
 import json
 import secrets
 import socket
-from typing import IO, Any
+from io import BufferedIOBase
+from typing import Any
 
 __all__ = ["replicate_retained"]
 
@@ -50,7 +51,7 @@ def _is_replicated(consumer: dict[str, Any]) -> bool:
     return bool(group.get("leader")) and len(followers) == _REPLICAS - 1
 
 
-def _request(stream: IO[bytes], subject: str, body: dict[str, Any]) -> dict[str, Any]:
+def _request(stream: BufferedIOBase, subject: str, body: dict[str, Any]) -> dict[str, Any]:
     token, payload = secrets.token_hex(8), json.dumps(body)
     inbox = f"_INBOX.{token}"
     stream.write(f"SUB {inbox} {token}\r\nPUB {subject} {inbox} {len(payload)}\r\n{payload}\r\n".encode())
