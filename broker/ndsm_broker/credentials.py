@@ -4,7 +4,6 @@ import json
 import os
 import re
 import secrets
-import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -15,6 +14,7 @@ from ndsm.endpoint import UTILITY_LOGIN, Address, Endpoint, concentrator_login
 from ndsm.errors import InputError, NdsmError
 from ndsm.topics import NAME_PATTERN, RESERVED_PREFIX
 from ndsm_broker.files import write_private
+from ndsm_broker.leases import claim
 
 __all__ = ["OPERATOR_LOGINS", "VIEWER_LOGINS", "Credentials", "issue_credentials"]
 
@@ -37,7 +37,7 @@ class Credentials:
     ca_file: Path | None = None
     # Holds <login>.crt and <login>.key, where the broker asks for client certificates.
     client_folder: Path | None = None
-    # The file that these were loaded from.
+    # The file that these were loaded from, for error messages.
     source: Path | None = field(default=None, compare=False)
 
     def endpoint(self, login: str) -> Endpoint:
@@ -60,14 +60,14 @@ class Credentials:
 
     @contextmanager
     def lease(self, pool: Sequence[str]) -> Iterator[Endpoint]:
-        """Hold a login of the pool that nobody else who reads the same credentials file holds."""
+        """Hold a login of the pool that nobody else on this machine holds."""
         logins = [login for login in pool if login in self.passwords] or [pool[0]]
         # In random order, so that viewers on different machines, who share no locks, seldom meet.
         secrets.SystemRandom().shuffle(logins)
-        for endpoint in map(self.endpoint, logins):
-            with _locked(self.source, str(endpoint.username)) as ours:
+        for login in logins:
+            with claim(login, self._password(login)) as ours:
                 if ours:
-                    yield endpoint
+                    yield self.endpoint(login)
                     return
         raise NdsmError(
             f"All {len(logins)} logins like {pool[0]} are in use. Close a program that holds one."
@@ -97,7 +97,7 @@ class Credentials:
             for key in ("ca_file", "client_folder")
         )
         urls = tuple(document["urls"])
-        return cls(document["grid"], urls, document["passwords"], ca_file, client_folder, folder / path.name)
+        return cls(document["grid"], urls, document["passwords"], ca_file, client_folder, path)
 
     def _password(self, login: str) -> str:
         if login not in self.passwords:
@@ -204,27 +204,3 @@ def _is_url(url: object) -> bool:
         return isinstance(url, str) and bool(Address.parse(url))
     except InputError:
         return False
-
-
-@contextmanager
-def _locked(source: Path | None, login: str) -> Iterator[bool]:
-    """Say whether the login is ours. Where no lock can be kept, any login is as good as another."""
-    if sys.platform == "win32" or source is None:
-        yield True
-        return
-    import fcntl
-
-    descriptor, ours = None, True
-    try:
-        folder = source.with_name(".leases")
-        folder.mkdir(exist_ok=True)
-        descriptor = os.open(folder / login, os.O_CREAT | os.O_RDWR, 0o600)
-        # The system frees this lock however its holder ends.
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        ours = not isinstance(error, BlockingIOError)
-    try:
-        yield ours
-    finally:
-        if descriptor is not None:
-            os.close(descriptor)

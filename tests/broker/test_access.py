@@ -8,7 +8,7 @@ import pytest
 
 from broker.clients import ROOT, client, cut, dropped, log_in, send, topics_before
 from ndsm.endpoint import UTILITY_LOGIN, concentrator_login
-from ndsm_broker.credentials import OPERATOR_LOGINS, VIEWER_LOGINS, Credentials
+from ndsm_broker.credentials import OPERATOR_LOGINS, VIEWER_LOGINS
 
 NORTH, VIEWER, OPERATOR = concentrator_login("north"), VIEWER_LOGINS[0], OPERATOR_LOGINS[0]
 KINDS = ("enrolment", "offer", "action", "status", "recommendation", "notice")
@@ -104,13 +104,11 @@ async def test_anonymous_clients_strangers_and_wrong_passwords_are_refused(broke
                 pass
 
 
-async def test_all_viewers_and_operators_watch_the_whole_grid_at_once(broker, tmp_path):
-    broker.credentials.save(tmp_path / "credentials.json")
-    credentials = Credentials.load(tmp_path / "credentials.json")
+async def test_all_viewers_and_operators_watch_the_whole_grid_at_once(broker):
     async with AsyncExitStack() as stack, log_in(broker, UTILITY_LOGIN) as utility:
         watchers = []
         for pool in [VIEWER_LOGINS] * 16 + [OPERATOR_LOGINS] * 8:
-            endpoint = stack.enter_context(credentials.lease(pool))
+            endpoint = stack.enter_context(broker.credentials.lease(pool))
             watcher = await stack.enter_async_context(client(endpoint, identifier=f"w{len(watchers)}"))
             await watcher.subscribe(ROOT + "#", qos=1)
             watchers.append(watcher)

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import tempfile
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -106,8 +107,8 @@ def test_a_login_is_leased_to_one_holder_at_a_time(saved):
         assert endpoint.username in OPERATOR_LOGINS
 
 
-def test_a_lease_works_where_no_lock_can_be_written(saved):
-    saved.with_name(".leases").touch()
+def test_a_lease_works_where_no_lock_can_be_written(saved, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(saved))
     with Credentials.load(saved).only(VIEWER_LOGINS[3:4]).lease(VIEWER_LOGINS) as endpoint:
         assert endpoint.username == VIEWER_LOGINS[3]
     with pytest.raises(InputError, match="no login"), street().only(["a"]).lease(VIEWER_LOGINS):

@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack
 from pathlib import Path
 
 import psutil
@@ -12,6 +13,7 @@ import pytest
 from broker.clients import ROOT, cut, dropped, log_in, send, street, topics_before
 from ndsm.endpoint import UTILITY_LOGIN
 from ndsm.errors import InputError, NdsmError
+from ndsm.topics import PUBLIC, READ_BY_METER, own
 from ndsm_broker import engines, server
 from ndsm_broker.credentials import issue_credentials
 from ndsm_broker.local import LocalBroker, Tls, default_engine
@@ -191,14 +193,13 @@ async def test_a_utility_that_stalls_loses_none_of_a_burst(broker):
 
 
 async def test_a_large_fleet_gets_more_than_a_thousand_subscriptions(engine, tmp_path):
-    credentials = issue_credentials("g", [f"m-{number}" for number in range(5_000)])
-    with LocalBroker(tmp_path, credentials, engine=engine) as broker:
-        async with log_in(broker, "m-4999") as meter:
-            await send(meter, "meter/m-4999/action")
-        for batch in range(21):
-            viewer = await log_in(broker, UTILITY_LOGIN, identifier=f"v{batch}").__aenter__()
-            granted = await viewer.subscribe([(f"{ROOT}{batch}/{number}", 1) for number in range(50)])
-            assert not any(code.is_failure for code in granted)
+    meters = [f"m-{number}" for number in range(5_000)]
+    with LocalBroker(tmp_path, issue_credentials("g", meters), engine=engine) as broker:
+        async with AsyncExitStack() as stack:
+            for meter in meters[-170:]:
+                link = await stack.enter_async_context(log_in(broker, meter))
+                filters = (*PUBLIC, *(own("meter", meter, kind) for kind in READ_BY_METER))
+                assert await link.subscribe([(ROOT + topic, 1) for topic in filters]) == [1] * 6
 
 
 @pytest.mark.parametrize("engine", ["mosquitto"], indirect=True)
