@@ -170,7 +170,9 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is damaged: it is not JSON in UTF-8. {_REMEDY}") from None
     version = document.get("version") if isinstance(document, dict) else None
     if type(version) is not int or version < 1:
-        raise InputError(f"{path} is not a credentials file: it has no format version. {_REMEDY}")
+        raise InputError(
+            f"{path} is not a credentials file: `version` is missing or not a whole number. {_REMEDY}"
+        )
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this ndsm reads up to {FORMAT_VERSION}. Upgrade ndsm."

@@ -44,7 +44,7 @@ def write_config(
     """Write nats.conf, 0600, and return it.
 
     `store` is a folder that the broker may write to, by its path for the broker. Each node of a
-    cluster needs a `name` of its own.
+    cluster needs a `name` of its own, and `retained.replicate_retained` once it has started.
     """
     settings: dict[str, Any] = {
         "server_name": name,
