@@ -14,12 +14,11 @@ import numpy as np
 
 from ndsm.errors import InputError
 from ndsm.topics import RESERVED_PREFIX
-from ndsm_lab.data.energy import Run
 from ndsm_lab.data.files import find_files
 from ndsm_lab.data.formats import Part, read_file
 from ndsm_lab.data.homes import Home, build_home, has_whole_day, merged
 from ndsm_lab.data.options import ReadOptions, setting
-from ndsm_lab.data.series import DAY, Account, NoReadingsError, listed, moment
+from ndsm_lab.data.series import DAY, Account, NoReadingsError, Run, listed, moment
 
 # Leaves room, within 48 characters, for the number of a resampled copy.
 _ID_LENGTH = 38
@@ -28,6 +27,7 @@ _ID_LENGTH = 38
 @dataclass(frozen=True)
 class Dataset:
     homes: list[Home]  # sorted by id
+    export_kwh: float  # also of meters that only export
     accounts: list[Account]
     warnings: list[str]
 
@@ -38,13 +38,16 @@ def read_dataset(sources: Sequence[str], options: ReadOptions, base: Path) -> Da
     parts, passed_over = _read_parts(sources, options, base, name)
     owned = _by_household(parts, options, overall)
     ids = _ids(owned)
-    homes, left_out = [], {}
+    homes, export_kwh = [], 0.0
+    left_out: dict[str, list[str]] = {}
     for owner in _selected(ids, options, overall):
-        home = _home(ids[owner], owned.pop(owner), options, overall)
-        if isinstance(home, Home):
+        runs = _channels(ids[owner], owned.pop(owner), overall)
+        chosen = _within_dates(runs, options)
+        export_kwh += _export_kwh(chosen)
+        if home := _home(ids[owner], chosen, overall):
             homes.append(home)
         else:
-            left_out.setdefault(home, []).append(ids[owner])
+            left_out.setdefault(_why_left_out(runs, chosen), []).append(ids[owner])
     reasons = [f"left out {listed(names, 20)}: {cause}." for cause, names in left_out.items()]
     if not homes:
         remedies = [
@@ -57,14 +60,15 @@ def read_dataset(sources: Sequence[str], options: ReadOptions, base: Path) -> Da
     overall.warnings += reasons
     warnings = [*passed_over, *(each for part in parts for each in part.account.all_warnings())]
     homes.sort(key=lambda home: home.id)
-    return Dataset(homes, [part.account for part in parts], warnings + overall.all_warnings())
+    return Dataset(homes, export_kwh, [part.account for part in parts], warnings + overall.all_warnings())
 
 
 def _read_parts(
     sources: Sequence[str], options: ReadOptions, base: Path, name: str
 ) -> tuple[list[Part], list[str]]:
     parts: list[Part] = []
-    problems, passed_over = [], []
+    problems: list[str] = []
+    passed_over: list[str] = []
     for file in find_files(sources, base):
         try:
             parts += read_file(file, options)
@@ -145,39 +149,44 @@ def _selected(ids: dict[str, str], options: ReadOptions, overall: Account) -> li
         }
         if not matches:
             raise overall.error(
-                f"no household matches {setting('select', pattern)}. The households are {listed(sorted(ids.values()))}."
+                f"no household matches {setting('select', pattern)}. "
+                f"The households are {listed(sorted(ids.values()))}."
             )
         chosen |= matches
     return [owner for owner in ids if owner in chosen or not options.select]
 
 
-def _home(id_: str, files: list[list[Run]], options: ReadOptions, overall: Account) -> Home | str:
-    """The home, or why it is left out."""
-    runs = [run for run in _channels(id_, files, overall) if len(run.start)]
+def _within_dates(runs: list[Run], options: ReadOptions) -> list[Run]:
+    if not options.first_day and not options.last_day:
+        return runs
+    first, last = _day(options.first_day or date.min), _day(options.last_day or date.max)
+    chosen = (run[(run.start >= first * DAY) & (run.start < (last + 1) * DAY)] for run in runs)
+    return [run for run in chosen if len(run.start)]
+
+
+def _home(id_: str, runs: list[Run], overall: Account) -> Home | None:
+    built = build_home(id_, [run for run in runs if run.flow == "import"])
+    if not built or not has_whole_day(built[0].kwh):
+        return None
+    warning = "{count} interval(s) lack one of a household's channels and count as gaps, first in {first}."
+    overall.tally(warning, built[1], id_)
+    return built[0]
+
+
+def _why_left_out(runs: list[Run], chosen: list[Run]) -> str:
     if not any(run.flow == "import" for run in runs):
         return "only export, and no readings of imported energy" if runs else "no readings"
-    if options.first_day or options.last_day:
-        span = [moment(pick(pick(run.start) for run in runs))[:10] for pick in (min, max)]
-        first, last = (_day(options.first_day or date.min), _day(options.last_day or date.max))
-        runs = [run[(run.start >= first * DAY) & (run.start < (last + 1) * DAY)] for run in runs]
-        if not any(run.flow == "import" and len(run.start) for run in runs):
-            return f"no readings between first_day and last_day, only from {span[0]} to {span[1]}"
-    imports = [run for run in runs if run.flow == "import" and len(run.start)]
-    built = build_home(id_, imports, _export_kwh([run for run in runs if run.flow == "export"]))
-    if not built or not has_whole_day(built[0].kwh):
-        return "too little data, with no reading on any day for some time of day"
-    overall.tally(
-        "{count} interval(s) lack one of a household's channels and count as gaps, first in {first}.",
-        built[1],
-        id_,
-    )
-    return built[0]
+    if not chosen:
+        first, last = min(run.start.min() for run in runs), max(run.start.max() for run in runs)
+        return f"no readings in the chosen dates, only from {moment(first)[:10]} to {moment(last)[:10]}"
+    return "too little data, with no reading on any day for some time of day"
 
 
 def _export_kwh(runs: list[Run]) -> float:
     """A channel of export says the same as the negative part of a net one."""
-    stated = sum(float(run.kwh.sum()) for run in runs if not run.from_net)
-    return stated or sum(float(run.kwh.sum()) for run in runs)
+    exports = [run for run in runs if run.flow == "export"]
+    stated = sum(float(run.kwh.sum()) for run in exports if not run.from_net)
+    return stated or sum(float(run.kwh.sum()) for run in exports)
 
 
 def _day(day: date) -> int:
@@ -186,7 +195,7 @@ def _day(day: date) -> int:
 
 def _channels(id_: str, files: list[list[Run]], overall: Account) -> list[Run]:
     by_channel: dict[tuple[str, str, bool], list[Run]] = {}
-    for run in (run for runs in files for run in runs):
+    for run in (run for runs in files for run in runs if len(run.start)):
         by_channel.setdefault((run.flow, run.channel, run.from_net), []).append(run)
     channels = []
     for runs in by_channel.values():
@@ -198,12 +207,11 @@ def _channels(id_: str, files: list[list[Run]], overall: Account) -> list[Run]:
         )
         channels.append(run)
     kinds = {frozenset(run.channel for run in runs if run.flow == "import") for runs in files} - {frozenset()}
-    if len(kinds) > 1:
-        starts = [run.start for run in channels if run.flow == "import"]
+    if len(kinds) > 1 and (starts := [run.start for run in channels if run.flow == "import"]):
         together = sum(map(len, starts)) > len(np.unique(np.concatenate(starts))) * 1.01
         overall.tally(
-            "the files give {count} household(s), such as {first}, different channels for the same times, which "
-            "were added up. If they are the same energy, give only one of the files.",
+            "the files give {count} household(s), such as {first}, different channels for the same times, "
+            "which were added up. If they are the same energy, give only one of the files.",
             int(together),
             id_,
         )

@@ -28,10 +28,7 @@ def find_date_order(first: list[str], rest: Iterable[list[str]], account: Accoun
     while len(orders) > 1 and (texts := next(chunks, None)) is not None:
         dates |= stamps.open_dates(texts)
         orders = [order for order in _possible(dates) if order in orders] or orders
-    if len(orders) > 1:
-        order = _by_calendar(dates, orders, printable(example), account)
-    else:
-        order = orders[0]
+    order = orders[0] if len(orders) == 1 else _by_calendar(dates, orders, printable(example), account)
     account.note("date order", _NAMES[order])
     return order
 

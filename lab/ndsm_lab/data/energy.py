@@ -6,40 +6,23 @@ import numpy as np
 
 from ndsm_lab.data import registers, spacing
 from ndsm_lab.data.options import ReadOptions, Stamp, Unit, setting
+from ndsm_lab.data.plausibility import MOST_KW, by_sign, check_sizes
 from ndsm_lab.data.series import (
     DAY,
     HOUR,
     MINUTE,
     Account,
     Floats,
-    Flow,
     Ints,
-    Mask,
+    Run,
     Series,
     commonest,
-    listed,
     moment,
 )
 from ndsm_lab.data.timeline import Timeline, timeline
 
 _PER_KILO: dict[Unit, float] = {"kWh": 1, "Wh": 1e3, "MWh": 1e-3, "kW": 1, "W": 1e3}
 _NO_VALUE = (-999, -999.9, -999.99, -9999, -99999)
-
-
-@dataclass
-class Run:
-    """One channel's energy. Intervals over an hour count in totals but say nothing of the day's shape."""
-
-    household: str | None
-    channel: str
-    flow: Flow
-    start: Ints
-    seconds: Ints
-    kwh: Floats
-    from_net: bool = False  # export that was written as negative import
-
-    def __getitem__(self, rows: Mask | Ints) -> "Run":
-        return replace(self, start=self.start[rows], seconds=self.seconds[rows], kwh=self.kwh[rows])
 
 
 @dataclass
@@ -79,8 +62,9 @@ def to_runs(found: list[Series], options: ReadOptions, account: Account) -> list
             if verdict is None:
                 registers.settle_doubt(channel.line.values, channel.mean_kw, account)
             run = _from_intervals(channel, stamp, options, account)
-        runs += _by_sign(run, options, account)
-    _check_sizes(runs, channels, account)
+        runs += by_sign(run, options, account)
+    assumed = (each.unit for each in channels if each.assumed and each.series.flow == "import")
+    check_sizes(runs, next(assumed, None), account)
     return runs
 
 
@@ -102,7 +86,7 @@ def _channels(found: list[Series], options: ReadOptions, account: Account) -> li
             account.note("unit", unit)
         guess: Unit = next(iter(stated)) if len(stated) == 1 else "kWh"
         if series.named_power and not unit:
-            guess = "W" if np.abs(line.values).mean() > registers.IMPOSSIBLE_KW else "kW"
+            guess = "W" if np.abs(line.values).mean() > MOST_KW else "kW"
         own = step and len(line.instant) > 12 and step <= HOUR
         if len(line.instant):
             channels.append(_Channel(series, line, step if step and own else usual, unit or guess, not unit))
@@ -204,9 +188,7 @@ def _from_samples(channel: _Channel, stamp: Stamp, account: Account) -> Run:
     steps = np.diff(line.instant)
     values = line.values[1:] if stamp == "end" else line.values[:-1]
     if channel.is_power:
-        account.warn(
-            "power is sampled unevenly or by the second, so each sample holds until the next, for up to an hour."
-        )
+        account.warn("power is sampled unevenly or by the second: each sample holds until the next.")
         return _regridded(channel, line, np.where(steps <= HOUR, values * steps / HOUR, np.nan))
     if channel.step < MINUTE:
         return _regridded(channel, line, np.where(steps <= 1.5 * channel.step, values, np.nan))
@@ -234,76 +216,11 @@ def _from_register(channel: _Channel, account: Account) -> Run:
         return _regridded(channel, line, advance)
     run = _run(channel, wall[:-1], steps, advance)[~np.isnan(advance)]
     account.tally(
-        "the register has {count} gap(s) of over an hour. Their energy counts in the total, not in the mean day.",
+        "the register has {count} gap(s) of over an hour. Their energy counts only in the total.",
         int(np.count_nonzero(run.seconds > HOUR)),
     )
     return run
 
 
 def _regridded(channel: _Channel, line: Timeline, amounts: Floats) -> Run:
-    """Spreads the amounts between uneven stamps over whole minutes, keeping their sum."""
-    grid = next(
-        minutes * MINUTE for minutes in (60, 30, 15, 5, 1) if minutes * MINUTE <= max(channel.step, MINUTE)
-    )
-    instant, steps = line.instant, np.diff(line.instant)
-    long = (steps > DAY) & ~np.isnan(amounts)
-    spread = ~np.isnan(amounts) & ~long
-    firsts, counts = (
-        instant[:-1][spread] // grid,
-        (instant[1:][spread] - 1) // grid - instant[:-1][spread] // grid + 1,
-    )
-    cells = np.unique(np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())) * grid
-
-    def within_cells(each: Floats) -> Floats:
-        running = np.r_[0, np.cumsum(np.where(spread, each, 0))]
-        return np.interp(cells + grid, instant, running) - np.interp(cells, instant, running)
-
-    # A cell that is mostly a gap must not pass for a low reading: as one long interval it only counts in totals.
-    seconds = np.where(within_cells(steps.astype(float)) >= 0.9 * grid, grid, HOUR + grid)
-    shift = line.shift[np.maximum(np.searchsorted(instant, cells, "right") - 1, 0)]
-    start = np.r_[cells + shift, (instant + line.shift)[:-1][long]]
-    return _run(channel, start, np.r_[seconds, steps[long]], np.r_[within_cells(amounts), amounts[long]])
-
-
-def _by_sign(run: Run, options: ReadOptions, account: Account) -> list[Run]:
-    if run.flow == "export":
-        return [replace(run, kwh=np.abs(run.kwh))]
-    kwh = -run.kwh if options.import_sign == "negative" else run.kwh
-    if not len(kwh) or kwh.min() >= 0:
-        return [replace(run, kwh=kwh)]
-    night = kwh[run.start % DAY < 4 * HOUR]
-    if not options.import_sign and (kwh.max() <= 0 or np.count_nonzero(night < 0) > len(night) / 2):
-        raise account.error(
-            "the values are negative even at night, so the minus sign may mark import and not export. "
-            f"Give {setting('import_sign', 'negative')} if it does, or else positive."
-        )
-    account.tally(
-        "took {count} value(s) of the other sign than import as export.", int(np.count_nonzero(kwh < 0))
-    )
-    exported = replace(run, flow="export", from_net=True, kwh=np.maximum(-kwh, 0))
-    return [replace(run, kwh=np.maximum(kwh, 0)), exported]
-
-
-def _check_sizes(runs: list[Run], channels: list[_Channel], account: Account) -> None:
-    runs = [run for run in runs if run.flow == "import" and len(run.kwh)]
-    means = np.array([run.kwh.sum() / run.seconds.sum() * HOUR for run in runs])
-    assumed = next((each.unit for each in channels if each.assumed and each.series.flow == "import"), None)
-    if assumed:
-        if len(means) and np.median(means) > registers.IMPOSSIBLE_KW:
-            raise account.error(
-                f"states no unit, and in {assumed} a household would draw {np.median(means):,.0f} kW on average. "
-                f"Give {setting('unit', 'Wh')}, or W or kWh."
-            )
-        account.note("unit", f"{assumed} (assumed)")
-        account.warn(
-            f"states no unit, so {assumed} is assumed. If it is another, give {setting('unit', 'Wh')} with it."
-        )
-    for run, mean in zip(runs, means, strict=True):
-        who = listed([run.household or "the household"])
-        if mean > registers.IMPOSSIBLE_KW or 0 < mean < 0.002 and len(runs) == 1:
-            text = f"{{count}} series have a mean power unlike a home's, such as {{first}}. Check {setting('unit', 'UNIT')}."
-            account.tally(text, 1, f"{who} with {mean:,.4g} kW")
-        peak = int(run.kwh.argmax())
-        if run.kwh[peak] / run.seconds[peak] * HOUR > 100 and run.kwh[peak] > 20 * np.median(run.kwh):
-            text = "{count} series have a spike that may be a fault, such as {first}. It counts; delete it if it is one."
-            account.tally(text, 1, f"{who} with {run.kwh[peak]:,.0f} kWh at {moment(run.start[peak])}")
+    return _run(channel, *spacing.spread_evenly(line, amounts, channel.step))

@@ -60,9 +60,13 @@ def find_files(sources: Sequence[str], base: Path) -> Iterator[File]:
             paths.setdefault(path.resolve(), (path, named))
     for path, named in paths.values():
         name = str(path.relative_to(base) if path.is_relative_to(base) else path)
-        file = File(name, partial(path.open, "rb"), path.stat().st_size, named)
+        file = File(name, partial(_opened, path), path.stat().st_size, named)
         file.check_size(file.stored_bytes)
         yield from _unpacked(file, 0)
+
+
+def _opened(path: Path) -> IO[bytes]:
+    return path.open("rb")
 
 
 def _paths(source: str, base: Path) -> list[tuple[Path, bool]]:

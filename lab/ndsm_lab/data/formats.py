@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import PurePath
 
-from ndsm_lab.data.energy import Run, to_runs
+from ndsm_lab.data.energy import to_runs
 from ndsm_lab.data.files import SUFFIXES, File
 from ndsm_lab.data.green_button import is_xml, read_green_button
 from ndsm_lab.data.nem12 import is_nem, read_nem12
 from ndsm_lab.data.options import ReadOptions
-from ndsm_lab.data.series import Account, NoReadingsError, Series
+from ndsm_lab.data.series import Account, NoReadingsError, Run, Series
 from ndsm_lab.data.sheets import Sheet, TextSheet
 from ndsm_lab.data.table import read_table
 

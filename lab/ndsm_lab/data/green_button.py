@@ -2,6 +2,7 @@
 
 import re
 from array import array
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from xml.etree.ElementTree import ParseError
@@ -43,7 +44,7 @@ class _Feed:
         self.entry = _Entry()
         self.reading: dict[str, str] | None = None
         self.depth, self.text = 0, ""
-        self.line = lambda: 0
+        self.line: Callable[[], int] = lambda: 0
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         name, self.text = tag.rpartition("}")[2].lower(), ""

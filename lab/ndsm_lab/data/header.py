@@ -74,7 +74,7 @@ class Head:
 
 
 def find_head(sample: list[Row], account: Account) -> Head:
-    if not sample:
+    if not any(cell.strip(",;| \t") for _, cells in sample for cell in cells):
         raise account.no_readings("the file is empty. Download or save it again.")
     is_data = _data_test([cells for _, cells in sample[:300]])
     start = _first_data_row(sample, is_data) if is_data else None
@@ -108,7 +108,7 @@ def _data_test(rows: list[list[str]]) -> Callable[[list[str]], bool] | None:
         most = max(counts.values(), default=0)
         if most and most >= numeric / 4:
             key = min(n for n, count in counts.items() if count >= 0.8 * most)
-            return lambda cells: len(cells) > key and kind_of(cells[key]) == kind  # noqa: B023
+            return lambda cells: len(cells) > key and kind_of(cells[key]) == kind
     return None
 
 

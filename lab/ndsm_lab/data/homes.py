@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ndsm_lab.data.energy import Run
-from ndsm_lab.data.series import DAY, HOUR, MINUTE, Floats, Ints, commonest
+from ndsm_lab.data.series import DAY, HOUR, MINUTE, Floats, Ints, Run, commonest
 
 
 @dataclass(frozen=True)
@@ -14,7 +13,6 @@ class Home:
     days: Ints  # since 1970, ascending
     kwh: Floats  # import, as (days, intervals of the day), NaN for a gap
     total_kwh: float
-    export_kwh: float
     interval_minutes: int
 
     def on_weekday(self, weekday: int) -> Floats:
@@ -81,7 +79,7 @@ def _spans_meet(a: Run, b: Run) -> bool:
     return bool(a.start.min() < b.start.max() + HOUR and b.start.min() < a.start.max() + HOUR)
 
 
-def build_home(name: str, imports: list[Run], export_kwh: float) -> tuple[Home, int] | None:
+def build_home(name: str, imports: list[Run]) -> tuple[Home, int] | None:
     """The home, and how many of its intervals lack one of its channels. None if no reading is fine enough."""
     placed = [run if run.seconds.max() <= HOUR else run[run.seconds <= HOUR] for run in imports]
     placed = [run for run in placed if len(run.start)]
@@ -107,7 +105,7 @@ def build_home(name: str, imports: list[Run], export_kwh: float) -> tuple[Home, 
     longest = max(placed, key=lambda run: len(run.start)).seconds
     minutes = max(commonest(longest[:: max(len(longest) // 50, 1)]) // MINUTE, 1)
     total = sum(float(run.kwh.sum()) for run in imports)
-    home = Home(name, np.flatnonzero(present) + first, kwh.reshape(-1, width), total, export_kwh, minutes)
+    home = Home(name, np.flatnonzero(present) + first, kwh.reshape(-1, width), total, minutes)
     return home, int(np.count_nonzero((channels > 0) & (channels < usual))) if usual > 1 else 0
 
 

@@ -36,17 +36,15 @@ def load_households(
 ) -> Households:
     """Each household's mean day, or its mean week.
 
-    A `count` below the number of real households takes a seeded sample of them. A larger one makes that many by
-    resampling: the real households take turns, and each copy is a randomly weighted mean of its days.
+    A `count` below the number of real households takes a seeded sample of them. A larger one makes that
+    many by resampling: the real households take turns, and each copy is a randomly weighted mean of days.
     """
     dataset = read_dataset(sources, options, base)
     homes, warnings = dataset.homes, list(dataset.warnings)
     if weekly:
         homes = _with_whole_weeks(homes, ", ".join(sources), warnings)
     if any(home.interval_minutes * slots > 1_440 for home in homes):
-        warnings.append(
-            f"some readings are longer than a slot of {1_440 // slots} minutes, so they are shared out evenly."
-        )
+        warnings.append(f"readings longer than a slot of {1_440 // slots} minutes are shared out evenly.")
     random = np.random.default_rng(seed % 2**64)
     if count is not None and count > len(homes):
         if alike := [home.id for home in homes if all(len(days) == 1 for days in _patterns(home, weekly))]:

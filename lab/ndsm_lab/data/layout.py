@@ -159,8 +159,8 @@ def _check_titles(head: Head, values: list[Column], labels: list[Column], accoun
     silent = values and not labels and not any(meaning(column.name).says_energy for column in values)
     if silent and words.PRICE_LIST.search(words.plain(title)) and not said.flow:
         raise account.no_readings(
-            "its title or name says that it holds prices, and no column says energy. Download the consumption "
-            f"instead, or give {setting('unit', 'kWh')} if these are readings."
+            "its title or name says that it holds prices, and no column says energy. Download the "
+            f"consumption instead, or give {setting('unit', 'kWh')} if these are readings."
         )
     if words.GAS.search(words.plain(title)) and not said.quantity and not labels:
         account.warn("its title or name mentions gas. Check that these readings are of electricity.")

@@ -61,7 +61,7 @@ class _Reader:
         kind = cells[0]
         if kind == "250" or (kind == "100" and "NEM13" in "".join(cells[1:2]).upper()):
             raise self.account.no_readings(
-                "a NEM13 file holds totals between visits to the meter. Ask for interval data, which is NEM12."
+                "a NEM13 file holds totals between visits to the meter. Ask for NEM12 interval data."
             )
         if kind == "200":
             self._open(line, cells)
@@ -116,7 +116,7 @@ class _Reader:
         if count != expected:
             raise self.account.error(
                 f"line {line}: the 300 row holds {count} values, but its 200 row declares an interval of "
-                f"{self.minutes} minutes, which makes {expected}. Correct the interval, or ask for the file again."
+                f"{self.minutes} minutes, which makes {expected}. Correct it, or fetch the file again."
             )
         values = self._values(line, cells[2 : 2 + count]) * self.kwh_per_value
         if "".join(cells[2 + count : 3 + count]).upper() == "N":

@@ -64,7 +64,7 @@ class Numbers:
         values = np.array([self._value(match) if match else np.nan for match in matches], np.float64)
         broken = ~np.isfinite(values)
         values[broken] = np.nan
-        for row in np.flatnonzero(broken):
+        for row in np.flatnonzero(broken).tolist():
             broken[row] = not is_gap(texts[row])
         return values, broken
 

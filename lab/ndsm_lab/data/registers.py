@@ -3,11 +3,11 @@
 import numpy as np
 
 from ndsm_lab.data.options import setting
+from ndsm_lab.data.plausibility import MOST_KW
 from ndsm_lab.data.series import HOUR, Account, Floats, Series, moment
 from ndsm_lab.data.timeline import Timeline
 
-# A mean power that no home draws, and one that few do.
-IMPOSSIBLE_KW = 30.0
+# A mean power that few homes draw.
 _HIGH_KW = 3.0
 
 
@@ -17,7 +17,7 @@ def looks_cumulative(series: Series, values: Floats, mean_kw: float) -> bool | N
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     if falls > max(rises / 8, 1) or values.min() < 0:
         return False
-    if mean_kw > IMPOSSIBLE_KW and (rises > falls or not falls):
+    if mean_kw > MOST_KW and (rises > falls or not falls):
         return True if rises or series.named_register else None
     if series.named_register and rises > falls:
         return True

@@ -1,7 +1,7 @@
 """What every reader hands on: runs of values as the file gave them, and an account of the reading."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -39,6 +39,22 @@ class Series:
     named_register: bool = False
     named_power: bool = False
     converted: bool = False  # by a reader that has applied and noted the unit itself
+
+
+@dataclass
+class Run:
+    """One channel's energy. Intervals over an hour count in totals but say nothing of the day's shape."""
+
+    household: str | None
+    channel: str
+    flow: Flow
+    start: Ints
+    seconds: Ints
+    kwh: Floats
+    from_net: bool = False  # export that was written as negative import
+
+    def __getitem__(self, rows: Mask | Ints) -> "Run":
+        return replace(self, start=self.start[rows], seconds=self.seconds[rows], kwh=self.kwh[rows])
 
 
 @dataclass

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from ndsm_lab.data.stamps import shape_of
 
 Row = tuple[int, list[str]]  # its line, and its cells
 SAMPLE_ROWS = 2_000
-_CHUNK_CELLS = 500_000
+_CHUNK_CELLS = 100_000
 # Blanks, where no other separator fits: wide ones, any but those inside a stamp, and any.
 _BLANKS = (r"\s{2,}", r"\s+(?!\d\d?:\d\d|[AaPp][Mm]\b|\()", r"\s+(?![AaPp][Mm]\b|\()")
 
@@ -37,7 +38,7 @@ class Texts:
         codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
         return cls(codes, distinct.tolist())
 
-    def __getitem__(self, row: int) -> str:
+    def __getitem__(self, row: int | np.integer) -> str:
         return self.distinct[int(self.codes[row])]
 
 
@@ -117,47 +118,50 @@ class TextSheet(Sheet):
     def chunks(self, request: Request) -> Iterator[Chunk]:
         line = 1
         for block in text.blocks(self.file):
-            start = 0
-            while line < request.first_line and (end := block.find(b"\n", start) + 1):
-                line += len(text.lines(block[start:end]))
-                start = end
-            if line > request.first_line:  # only with mixed line ends
-                line, start = line - len(text.lines(block[:start])), 0
-            elif chunk := self._regular(block[start:], line, request):
-                line += len(chunk.lines)
-                yield chunk
-                continue
-            lines = text.lines(block[start:])
-            yield from chunks_of(self._rows(lines, line), request)
-            line += len(lines)
+            if line < request.first_line:
+                *above, block = re.split(rb"\r\r\n|\r\n?|\n", block, maxsplit=request.first_line - line)
+                line += len(above)
+            if regular := self._regular(block, line, request):
+                yield regular[0]
+                line += regular[1]
+            else:
+                lines = text.lines(block)
+                yield from chunks_of(self._rows(lines, line), request)
+                line += len(lines)
 
-    def _regular(self, block: bytes, line: int, request: Request) -> Chunk | None:
-        """The quick way, for a block in which every line is a row of the usual width."""
-        if len(self.separator) > 1 or max([*request.texts, *request.values]) >= request.width:
+    def _regular(self, block: bytes, line: int, request: Request) -> tuple[Chunk, int] | None:
+        """The quick way, where every line is empty or of the usual width. Also counts the lines."""
+        if (
+            len(self.separator) > 1
+            or max([*request.texts, *request.values]) >= request.width
+            or b"\0" in block
+        ):
             return None
         letters = np.frombuffer(block, np.uint8)
-        count = int(np.count_nonzero(letters == ord("\n")))
+        ends = np.flatnonzero(letters == ord("\n"))
+        filled = np.flatnonzero(np.diff(ends, prepend=-1) > 1 + (letters[ends - 1] == ord("\r")))
         separators = letters == ord(self.separator)
         if b'"' in block:
             separators &= ~np.logical_xor.accumulate(letters == ord('"'))
-        if not count or b"\0" in block or np.count_nonzero(separators) != count * (request.width - 1):
+        if not len(filled) or np.count_nonzero(separators) != len(filled) * (request.width - 1):
             return None
         # One spare column shows a row that is too long, even beside one that is too short.
         spare = range(min(request.width, request.widest), request.width + 1)
         for numeric in (request.values, ()) if request.decimal_mark else ((),):
             frame = self._frame(block, request, numeric, spare)
-            if frame is not None and len(frame) == count and frame[list(spare)].isna().all(axis=None):
+            if frame is not None and len(frame) == len(filled) and frame[list(spare)].isna().all(axis=None):
                 numbers = {column: frame[column].to_numpy() for column in numeric}
                 if not any(np.isinf(values).any() for values in numbers.values()):
                     rest = [column for column in (*request.texts, *request.values) if column not in numbers]
-                    return Chunk(line + np.arange(count), {n: Texts.of(frame[n]) for n in rest}, numbers)
+                    return Chunk(line + filled, {n: Texts.of(frame[n]) for n in rest}, numbers), len(ends)
         return None
 
     def _frame(
         self, block: bytes, request: Request, numeric: Sequence[int], spare: range
     ) -> pd.DataFrame | None:
-        kinds: dict[int, type] = dict.fromkeys([*request.texts, *request.values], object)
+        kinds: dict[int, Any] = dict.fromkeys([*request.texts, *request.values], object)
         kinds |= dict.fromkeys([*numeric, *spare], np.float64)
+        gaps: dict[Any, Sequence[str]] = {**dict.fromkeys(numeric, GAPS), **dict.fromkeys(spare, ("",))}
         header = self.separator.join(map(str, range(request.width + 1))).encode()
         try:
             return pd.read_csv(
@@ -169,9 +173,8 @@ class TextSheet(Sheet):
                 usecols=sorted(kinds),
                 dtype=kinds,
                 decimal=request.decimal_mark or ".",
-                na_values={column: list(GAPS) for column in numeric} | {column: [""] for column in spare},
+                na_values=gaps,
                 keep_default_na=False,
-                skip_blank_lines=False,
                 skipinitialspace=True,
             )
         except ValueError:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ndsm_lab.data.options import setting
-from ndsm_lab.data.series import DAY, HOUR, MINUTE, Account, Ints, commonest, moment
+from ndsm_lab.data.series import DAY, HOUR, MINUTE, Account, Floats, Ints, commonest, moment
 from ndsm_lab.data.timeline import Timeline
 
 _USUAL_STEPS = np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60]) * MINUTE
@@ -84,3 +84,25 @@ def snapped(line: Timeline, step: int, account: Account) -> Timeline | None:
         moment(wall[keep.argmin()]),
     )
     return Timeline(instant, line.shift, line.values, line.seconds)[keep]
+
+
+def spread_evenly(line: Timeline, amounts: Floats, step: int) -> tuple[Ints, Ints, Floats]:
+    """The amounts between uneven stamps on a grid of whole minutes, as starts, durations and amounts."""
+    grid = int(_USUAL_STEPS[max(step, MINUTE) >= _USUAL_STEPS].max())
+    instant, steps = line.instant, np.diff(line.instant)
+    long = (steps > DAY) & ~np.isnan(amounts)
+    spread = ~np.isnan(amounts) & ~long
+    firsts = instant[:-1][spread] // grid
+    counts = (instant[1:][spread] - 1) // grid - firsts + 1
+    cells = np.unique(np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())) * grid
+
+    def within_cells(each: Floats) -> Floats:
+        running = np.r_[0, np.cumsum(np.where(spread, each, 0))]
+        within: Floats = np.interp(cells + grid, instant, running) - np.interp(cells, instant, running)
+        return within
+
+    # A cell that is partly a gap is no low reading. As a long interval it counts only in totals.
+    seconds = np.where(within_cells(steps.astype(float)) >= 0.9 * grid, grid, HOUR + grid)
+    shift = line.shift[np.maximum(np.searchsorted(instant, cells, "right") - 1, 0)]
+    start = np.r_[cells + shift, (instant + line.shift)[:-1][long]]
+    return start, np.r_[seconds, steps[long]], np.r_[within_cells(amounts), amounts[long]]

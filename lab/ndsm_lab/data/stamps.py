@@ -1,7 +1,7 @@
 """Dates and times in any usual spelling.
 
-Texts that differ only in their digits have one shape. A shape is matched once, and the digits of all its texts
-are then read together, so millions of different stamps cost no Python loop.
+Texts that differ only in their digits have one shape. A shape is matched once, and the digits of all its
+texts are then read together, so millions of different stamps cost no Python loop.
 """
 
 import re
@@ -40,14 +40,16 @@ _TIME = (
     r" ?(?:(?P<half>[ap])\.? ?m\.?|uhr|uur|hrs|h)?"
 )
 _ZONE = (
-    rf" ?\(?(?P<zone>{'|'.join(_ZONES)})?(?: ?(?P<sign>[+-])(?P<OH>00?)(?::?(?P<OM>00))?)?\)?(?:\[[\w/]+\])?"
+    rf" ?\(?(?P<zone>{'|'.join(_ZONES)})?(?: ?(?P<sign>[+-])(?P<OH>00?)(?::?(?P<OM>00))?)?\)?"
+    r"(?:\[[\w/]+\])?"
 )
 _UNTIL = r"(?P<until>(?: ?[-\u2013] ?| (?:to|bis|tot|a|à) |/)0[-0:./ tapmh+z]*)"
+_WEEKDAY = rf"(?:{_WORD}{{2,10}}\.?,? )??"
+_BETWEEN = r"(?:[t_:]|,? +(?:- |at |um |à )?|, ?)"
 _PATTERNS = [
     re.compile(rf"[\s'\"=]*(?:{body})[\s'\"]*")
     for body in (
-        *(rf"(?:{_WORD}{{2,10}}\.?,? )??{date}(?:(?:[t_:]|,? +(?:- |at |um |à )?|, ?){_TIME}{_ZONE}{_UNTIL}?)?"
-          for date in _DATES),
+        *(rf"{_WEEKDAY}{date}(?:{_BETWEEN}{_TIME}{_ZONE}{_UNTIL}?)?" for date in _DATES),
         rf"(?P<y>0000)(?P<m>00)(?P<d>00)[t _-]?(?P<H>00):?(?P<M>00)(?::?(?P<S>00))?{_ZONE}",
         r"(?P<y>0000)(?P<m>00)(?P<d>00)",
         rf"{_TIME}{_UNTIL}",
@@ -94,7 +96,7 @@ def _shape(zeroed: str) -> Shape | None:
 
 @dataclass
 class Stamps:
-    """Each text's parts. A part that it lacks, or that is impossible, is marked in `has_date` or `has_time`."""
+    """Each text's parts. `has_date` and `has_time` are false for a part that is missing or impossible."""
 
     day: Ints  # since 1970
     second: Ints  # of the day, up to 24:00

@@ -23,7 +23,7 @@ def summarise(dataset: Dataset) -> dict[str, Any]:
     return {
         "households": len(homes),
         "total_kwh": round(sum(home.total_kwh for home in homes), 6),
-        "export_kwh": round(float(sum(home.export_kwh for home in homes)), 6),
+        "export_kwh": round(dataset.export_kwh, 6),
         "first_day": moment(min(home.days[0] for home in homes) * DAY)[:10],
         "last_day": moment(max(home.days[-1] for home in homes) * DAY)[:10],
         "interval_minutes": Counter(home.interval_minutes for home in homes).most_common(1)[0][0],
@@ -40,8 +40,8 @@ def summarise(dataset: Dataset) -> dict[str, Any]:
 
 def _gap_hours(home: Home) -> float:
     """Hours without a reading, from the first reading to the last. The hour that spring skips is not one."""
-    known, per_hour = ~np.isnan(home.kwh), home.kwh.shape[1] // 24
-    cells = int(home.days[-1] - home.days[0] + 1) * known.shape[1] - int(
+    known, per_hour = ~np.isnan(home.kwh), int(home.kwh.shape[1]) // 24
+    cells = int(home.days[-1] - home.days[0] + 1) * 24 * per_hour - int(
         known[0].argmax() + known[-1, ::-1].argmax()
     )
     skipped = np.count_nonzero(

@@ -117,7 +117,9 @@ def _numbered(clock: Ints, values: Floats, step: int, account: Account) -> tuple
 
 
 def _midnight_ends_its_date(clock: Ints) -> Ints:
-    """Some files write 24:00 as 00:00 under the date that it ends: 23:30, 00:00, then 00:30 of the next date."""
+    """Some files write 24:00 as 00:00 of the date that it ends: 23:30, 00:00, then the next date."""
+    if (clock[1:] >= clock[:-1]).all():
+        return clock
     steps = np.diff(clock, append=clock[-1] + 2 * DAY)
     late = np.flatnonzero((steps[:-1] <= HOUR - DAY) & (steps[:-1] > -DAY)) + 1
     late = late[(clock[late] % DAY == 0) & (steps[late] > DAY) & (steps[np.maximum(late - 2, 0)] > 0)]
@@ -152,7 +154,7 @@ def _roles(layout: Layout) -> Iterator[tuple[str, list[Column]]]:
     yield "time", layout.timing.columns
     yield "household", [layout.household] if layout.household else []
     yield "labels", layout.labels
-    if layout.days or layout.labels and len(layout.sources) == 1:
+    if layout.days or (layout.labels and len(layout.sources) == 1):
         yield "values", layout.values
     else:
         for flow in ("import", "export"):

@@ -117,7 +117,7 @@ def _changes(clock: Ints, again: Mask) -> Ints | None:
     jumps = np.flatnonzero(steps > HOUR)
     if len(jumps):
         after = clock[jumps + 1]
-        usual = np.maximum(steps[np.maximum(jumps - 1, 0)], 0)
+        usual = clock[jumps] - clock[np.maximum(np.searchsorted(clock, clock[jumps]) - 1, 0)]
         at_night = (after % DAY >= 2 * HOUR) & (after % DAY <= 4 * HOUR)
         jumps = jumps[is_spring_change(after // DAY) & at_night & (steps[jumps] == usual + HOUR)]
     if not len(jumps) and not again.any():

@@ -106,9 +106,12 @@ def _time_form(column: Column, named: bool) -> TimeForm | None:
     said = words.meaning(column.name)
     if column.kind == "time":
         return None if said.other else "clock"
-    about_time = words.HOUR_NUMBER.search(column.said) or words.PERIOD_NUMBER.search(column.said)
-    about_time = about_time or words.TIME.search(column.said) or _role(column)
-    if column.kind != "number" or not (named or (about_time and not said.says_energy and not said.other)):
+    patterns = (words.HOUR_NUMBER, words.PERIOD_NUMBER, words.TIME, words.START, words.END)
+    about_time = any(pattern.search(column.said) for pattern in patterns)
+    about_values = (
+        said.says_energy or said.other or said.price or said.quantity or re.search(r"\d", column.said)
+    )
+    if column.kind != "number" or not (named or (about_time and not about_values)):
         return None
     numbers = _floats(column)
     if len(numbers) < 2 or words.DATE_PARTS["day"].search(column.said):
@@ -116,7 +119,7 @@ def _time_form(column: Column, named: bool) -> TimeForm | None:
     if all((shape := stamps.shape_of(cell)) and shape.has_time for cell in column.filled):
         return "clock"
     if not all(number.is_integer() for number in numbers):
-        return "fraction" if max(numbers) <= 1 else None
+        return "fraction" if max(numbers) <= 1 and not words.PERIOD_NUMBER.search(column.said) else None
     if max(numbers) >= 100 and all(number % 100 < 60 and number <= 2400 for number in numbers):
         return "hhmm"
     return "numbered" if max(numbers) <= 1_500 else None
@@ -179,8 +182,8 @@ def _with_time(
         step = step or HOUR
     if step is None:
         raise account.error(
-            f"{listed([time.name])} numbers the periods of a day up to {max(numbers):.0f}, which does not tell "
-            f"their length. Give {setting('interval_minutes', 30)}, with the right number."
+            f"{listed([time.name])} numbers the periods of a day up to {max(numbers):.0f}, which does "
+            f"not tell their length. Give {setting('interval_minutes', 30)}, with the right number."
         )
     if options.stamp and step == HOUR:
         first = int(options.stamp == "end")

@@ -11,7 +11,9 @@ from ndsm_lab.data.options import ReadOptions, Stamp, setting
 from ndsm_lab.data.rivals import add_up, narrowed
 from ndsm_lab.data.series import DAY, MINUTE, Account, Flow, Ints, NoReadingsError, commonest, listed
 from ndsm_lab.data.timing import period_seconds
-from ndsm_lab.data.words import meaning
+from ndsm_lab.data.words import Meaning, meaning
+
+_CODE = re.compile(r"[a-z]\d{1,3}|max")
 
 
 @dataclass(frozen=True)
@@ -83,15 +85,21 @@ def value_sources(
 ) -> list[Source]:
     """`free` are the columns that tell neither the time nor the household."""
     numeric = [column for column in free if column.kind in ("number", "empty")]
-    usable = [column for column in numeric if not _is_other(column, options)]
     imports = [head.find(name, "column", account) for name in options.column or ()]
     exports = [head.find(name, "export_column", account) for name in options.export_column or ()]
-    usable = [column for column in usable if column not in imports + exports]
-    exporting = [column for column in usable if _exports(column)]
+    rest = [column for column in numeric if column not in imports + exports]
+    codes_are_names = not has_ids and not imports and _codes_are_names(rest)
+    said = {
+        each: meaning("" if codes_are_names and _CODE.fullmatch(each.said) else each.name) for each in rest
+    }
+    usable = {column: it for column, it in said.items() if not _is_other(column, it)}
+    exporting = [column for column, it in usable.items() if it.flow == "export" and not it.both_ways]
     importing = [column for column in usable if column not in exporting]
-    wide = options.layout == "wide"
-    if wide or (not options.layout and not has_ids and not imports and _are_households(importing)):
-        return _wide(imports or importing, exports or exporting, account)
+    wide = not options.layout and not has_ids and not imports and _are_households(importing, said)
+    if wide or options.layout == "wide":
+        sources = _wide(imports or importing, exports or exporting, account)
+        _warn_of_unused([] if imports else [each for each in rest if each not in usable], account)
+        return sources
     if not any(column.kind == "number" for column in (*imports, *exports, *usable)):
         raise _no_energy(head, numeric, account)
     imports = imports or _chosen(importing, "column", has_ids, account)
@@ -104,31 +112,40 @@ def value_sources(
     ]
 
 
-def _is_other(column: Column, options: ReadOptions) -> bool:
-    said = meaning(column.name)
+def _codes_are_names(columns: list[Column]) -> bool:
+    """B1 is export beside E1, and a flat beside A1. Max is a peak beside kWh, and a person beside Ana."""
+    codes = [column.said for column in columns if _CODE.fullmatch(column.said)]
+    others = [meaning(column.name) for column in columns if not _CODE.fullmatch(column.said)]
+    channels = "e1" in codes and all(code[0] in "ebqk" for code in codes)
+    parts = len(codes) <= 3 and all(code[0] in "tlp" for code in codes)
+    return not (channels or parts or any(it.says_energy or it.quantity for it in others))
+
+
+def _is_other(column: Column, said: Meaning) -> bool:
     unnamed_and_empty = column.kind == "empty" and column.name.startswith("column ")
     remark = words.REMARK.search(column.said) and not said.says_energy
-    # Max may be a person and K1 a flat, once the user has said that columns are households.
-    return bool(said.price or unnamed_and_empty or remark or (said.other and options.layout != "wide"))
+    return bool(said.price or said.other or unnamed_and_empty or remark)
 
 
-def _exports(column: Column) -> bool:
-    said = meaning(column.name)
-    return said.flow == "export" and not said.both_ways and not re.fullmatch(r"b\d", column.said)
+def _warn_of_unused(columns: list[Column], account: Account) -> None:
+    if names := [column.name for column in columns if column.kind == "number"]:
+        account.warn(
+            f"did not use the numbers in {listed(names)}. To choose the columns, give "
+            f"{setting('column', 'NAME')}, with {setting('layout', 'wide')} if each is a household."
+        )
 
 
-def _are_households(columns: list[Column]) -> bool:
+def _are_households(columns: list[Column], meanings: dict[Column, Meaning]) -> bool:
     """Several columns, named by ids or by anything but what they measure."""
-    columns = [column for column in columns if not meaning(column.name).total]
+    columns = [column for column in columns if not meanings[column].total]
     if len(columns) < 2 or any(column.name.startswith("column ") for column in columns):
         return False
     owners = [words.plain(words.without_quantity(column.name)) for column in columns]
     if len(set(owners)) > 1 and all(_names_household(owner) for owner in owners):
         return True
-    said = [meaning(column.name) for column in columns]
-    return not any(it.says_energy or it.quantity or it.register for it in said) and not all(
-        it.part for it in said
-    )
+    said = [meanings[column] for column in columns]
+    measured = any(it.says_energy or it.quantity or it.register for it in said)
+    return not measured and not all(it.part for it in said)
 
 
 def _names_household(owner: str) -> bool:
@@ -166,6 +183,8 @@ def _chosen(columns: list[Column], key: str, has_ids: bool, account: Account) ->
     said = {column: meaning(column.name) for column in columns}
     kept = narrowed({each: it for each, it in said.items() if each.kind == "number" or it.part or not filled})
     if add_up(kept):
+        unknown = [each for each, it in said.items() if not (it.says_energy or it.register or each in kept)]
+        _warn_of_unused(unknown, account)
         return list(kept)
     flow = "imported" if key == "column" else "exported"
     wide = "" if has_ids or key != "column" else f" If each is a household, give {setting('layout', 'wide')}."

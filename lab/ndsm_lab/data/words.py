@@ -45,9 +45,11 @@ TOTAL = _words("total gesamt totaal", "sum summe somme som suma average mean")
 # Best first: a supply point outlasts its meters, and an account may hold several supply points.
 HOUSEHOLD_RANKS = (
     _words("lclid mprn mpan esiid za?e?hlpunkt marktlokation messlokation metering.?point supply.?point "
-           "usage.?point service.?point aansluiting point.de.livraison", "nmi cups ean prm pdl icp malo pod esi"),
-    _words("household house haushalt dwelling huishouden woning wohnung hogar vivienda foyer logement menage "
-           "premise apartment building dataid", r"home(id)? site(id)? flat haus huis maison casa"),
+           "usage.?point service.?point aansluiting point.de.livraison",
+           "nmi cups ean prm pdl icp malo pod esi"),
+    _words("household house haushalt dwelling huishouden woning wohnung hogar vivienda foyer "
+           "logement menage premise apartment building dataid",
+           r"home(id)? site(id)? flat haus huis maison casa"),
     _words("customer consumer kunde klant client user participant abonne"),
     _words(r"meter.?(id|n[or]|num|serial) serial za?e?hler.?(n|id) device.?(id|n)",
            "^meter$ ^za?e?hler$ compteur contador"),
@@ -72,21 +74,21 @@ _PRICE = _words(
 _OTHER = _words(
     r"reactiv reactie blind kvar varh apparent schein volt spannung spanning tension intensi ampere "
     r"stromsta frequen temperat humid erdgas aardgas gasverbr m3 sub.?meter factor co2 carbon emission "
-    r"capacity post.?code duration dauer duree duur duracion length eigenverbr self.?cons autoconsum "
+    r"capacity post.?code duration dauer duree duur duracion length eigenverbr self.?cons autocons "
     r"batter forecast percent % °  latitude longitude",
     r"gas gaz water wasser agua eau therms? ccf kva(h)? var va amps? temp hz pf zip m³ [qk]\d current$ "
-    r"current.(a|l\d) [3-8]\.[89]\.\d min max minimum maximum",
+    r"current.(a|l\d) [3-8]\.(8|2?9)\.\d min max minimum maximum",
 )
 _GENERATION = _words("generat generad generaci produc produk erzeug opwek solar", "gg pv")
 _EXPORT = _words(
     r"export einspeis eingespeist inject inyec terug[a-z]* feed.?in surplus exceden vertid ru?e?cklief "
     r"u?e?berschuss to.grid",
-    r"received returned sold b\d 2\.[89]\.\d a-",
+    r"received returned sold b\d 2\.(8|2?9)\.\d a- ^as.kwh",
 )
 _IMPORT = _words(
     r"import consum consom verbrauch verbruik usage bezug bezogen offtake afname soutir prelev levering "
     r"delivered from.grid gebruik entnahme",
-    r"used use load gc cl e\d 1\.[89]\.\d a\+ ae",
+    r"used use load gc cl e\d 1\.(8|2?9)\.\d a\+ ae",
 )
 _NET = _words("netto saldo", "net nett neto")
 _CONTROLLED = _words("controlled", r"cl\d?")
@@ -97,8 +99,8 @@ _PART = _words(
     r"valle gc [12]\.8\.[1-9]",
 )
 _REGISTER = _words(
-    r"cumul kumul acumul regist za?e?hlerstand meter.?stand tellerstand meter.?read odometer lifetime counter "
-    r"today",
+    r"cumul kumul acumul regist za?e?hlerstand meter.?stand tellerstand meter.?read odometer lifetime "
+    r"counter today",
     r"index stand lectura [12]\.8\.\d",
 )
 _POWER = _words("power leistung puissance vermogen potencia demand")

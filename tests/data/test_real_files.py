@@ -1,0 +1,44 @@
+"""Public files from real meters and portals, kept beside the checkout because of their licences."""
+
+import json
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from ndsm_lab.data.households import load_households
+from ndsm_lab.data.options import ReadOptions
+
+FOLDER = Path(__file__).parents[3] / "shared" / "data"
+if not FOLDER.is_dir():
+    pytest.skip("the real meter files (../shared/data) are not here", allow_module_level=True)
+EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+FEED_IN = "homeassistant_history.csv"
+
+
+@pytest.mark.parametrize("name", sorted(EXPECTED.keys() - {FEED_IN}))
+def test_a_real_file_gives_its_reference_values_with_no_options(read, refusal, name):
+    expected = EXPECTED[name]
+    if "refuse" in expected:
+        assert "holds 96 values" in refusal(FOLDER / name)
+        return
+    # The reference dates Green Button readings in UTC, and the reader in the household's own time.
+    found = read(FOLDER / name, timezone="UTC" if name.endswith(".xml") else None)
+    assert found["households"] == expected["households"]
+    for key in ("total_kwh", "export_kwh"):
+        assert found[key] == approx(expected.get(key, 0), abs=1e-3)
+    for key in expected.keys() & {"first_day", "last_day"}:
+        assert found[key] == expected[key]
+
+
+def test_a_sensor_named_for_export_counts_as_import_only_when_told(read, refusal):
+    assert "--channel" in refusal(FOLDER / FEED_IN)
+    found = read(FOLDER / FEED_IN, channel="sensor.electricity_meter_feed_in_tariff_1")
+    assert found["total_kwh"] == approx(EXPECTED[FEED_IN]["total_kwh"], abs=1e-3)
+
+
+def test_the_london_fleet_has_its_reference_mean_day():
+    fleet = load_households(["london_200_homes.csv"], ReadOptions(), base=FOLDER, slots=24)
+    day = fleet.load_kwh.sum(axis=(0, 1))
+    assert (len(fleet.ids), fleet.ids[0], day.argmax()) == (200, "MAC000047", 19)
+    assert (day.sum(), day.max()) == (approx(2_546.29, abs=5e-3), approx(166.247, abs=5e-4))
