@@ -19,6 +19,7 @@ UTILITY_STATUS = "utility/status"
 UTILITY_ECHO = "utility/echo"
 CONTROL_REQUEST = "control/request"
 CONTROL_ACK = "control/ack"
+CONTROL_PACE = "control/pace"
 
 PUBLIC = (PROGRAMME, PRICE, UTILITY_STATUS)
 # The last level of a meter's or concentrator's own topics. It reads its status to notice a twin.
