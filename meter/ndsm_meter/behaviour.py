@@ -1,0 +1,52 @@
+"""How a household answers a recommendation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ndsm.tolerance import with_slack
+
+
+@dataclass(slots=True)
+class Situation:
+    """What a household knows when it decides. `discomfort` and `threat` are 0 unless it is `asked`."""
+
+    meter: str
+    day: int
+    round: int
+    asked: bool
+    index: float
+    desired_kwh: list[float]
+    recommended_kwh: list[float]
+    window: list[int]
+    discomfort: float
+    threat: float
+    #: The latest prices that reached the meter. A restart or a lost message can change them.
+    last_price_per_kwh: list[float] | None
+
+
+class Behaviour:
+    """A household's strategy. For results that repeat, decide from the situation alone."""
+
+    def decide(self, situation: Situation) -> Sequence[float] | None:
+        """The day's load in each slot, or None to stay silent."""
+        raise NotImplementedError
+
+    def declare(self, discomfort: float, day: int) -> float:
+        """The discomfort to put in the offer for a plan from `day` on, given the true one."""
+        return discomfort
+
+
+class Obedient(Behaviour):
+    """Always follows."""
+
+    def decide(self, situation: Situation) -> Sequence[float] | None:
+        return situation.recommended_kwh if situation.asked else situation.desired_kwh
+
+
+class Rational(Behaviour):
+    """Follows if the burden that it is promised is no worse than the peak price for ever."""
+
+    def decide(self, situation: Situation) -> Sequence[float] | None:
+        if situation.asked and situation.index * situation.discomfort <= with_slack(situation.threat):
+            return situation.recommended_kwh
+        return situation.desired_kwh

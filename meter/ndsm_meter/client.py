@@ -1,0 +1,98 @@
+"""The meters' side of the protocol: what a lone meter and a concentrator have in common."""
+
+import logging
+from collections.abc import Iterable
+
+from ndsm import topics
+from ndsm.errors import InputError
+from ndsm.machine import Machine
+from ndsm.messages import Daily, Price, Programme
+from ndsm.throttle import Throttle
+from ndsm.week import weekday_of
+from ndsm.wire import Envelope, Rejected, decode
+from ndsm_meter.meter import Occasion
+
+log = logging.getLogger(__name__)
+
+
+class Client(Machine):
+    def __init__(self, role: topics.Role, name: str, slots: int) -> None:
+        self.name = name
+        self._prefix = topics.own(role, name, "")
+        self._slots = slots
+        self.status_topic = self._prefix + "status"
+        self.subscriptions = [topics.PROGRAMME, topics.PRICE]
+        self.subscriptions += [self._prefix + "recommendation", self._prefix + "notice"]
+        #: The latest running programme.
+        self.programme: Programme | None = None
+        #: Why the utility gave up, if it did.
+        self.failure: str | None = None
+        self._price: Price | None = None
+        self._warnings = Throttle(burst=5, per_second=0.2)
+
+    def receive(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
+        try:
+            if envelope.topic == topics.PROGRAMME:
+                return self._follow(decode(envelope, Programme), envelope.retain)
+            if envelope.topic == topics.PRICE:
+                self._note_price(decode(envelope, Price))
+            elif envelope.topic.endswith("/recommendation"):
+                return self._act(envelope)
+            else:
+                self._log_notice(envelope)
+        except Rejected as rejected:
+            if self._warnings.allows(now):
+                log.warning("%s dropped a message on %s: %s", self.name, envelope.topic, rejected)
+        return ()
+
+    def _enrol(self, programme: Programme) -> Iterable[Envelope]:
+        raise NotImplementedError
+
+    def _offer(self, programme: Programme) -> Iterable[Envelope]:
+        raise NotImplementedError
+
+    def _act(self, envelope: Envelope) -> Iterable[Envelope]:
+        raise NotImplementedError
+
+    def _log_notice(self, envelope: Envelope) -> None:
+        raise NotImplementedError
+
+    def _follow(self, programme: Programme, retained: bool) -> Iterable[Envelope]:
+        if programme.stage in ("finished", "failed"):
+            # An ending that was already there when this meter came belongs to an earlier run.
+            if programme.run == self.run or not retained:
+                self.finished, self.failure = True, programme.reason
+            return ()
+        if not programme.fits_its_slots():
+            raise Rejected("malformed", "its windows and headroom do not fit its slots")
+        if programme.slots != self._slots:
+            if retained:
+                return ()
+            raise InputError(
+                f"{self.name} has {self._slots} slots a day, and the utility {programme.slots}. "
+                "Give both the same scenario."
+            )
+        self.run = programme.run
+        if programme.stage == "running":
+            known = self.programme
+            if known is None or known.run != programme.run or known.revision <= programme.revision:
+                self.programme = programme
+            return ()
+        if programme.waiting_for is not None and self.name not in programme.waiting_for:
+            return ()
+        return self._enrol(programme) if programme.stage == "enrolling" else self._offer(programme)
+
+    def _note_price(self, price: Price) -> None:
+        known = self._price
+        if price.run == self.run and (known is None or known.run != price.run or known.day < price.day):
+            self._price = price
+
+    def _occasion(self, recommendation: Daily, revision: int) -> Occasion | None:
+        """None until the matching programme is here. The utility resends both."""
+        programme = self.programme
+        if programme is None or (programme.run, programme.revision) != (recommendation.run, revision):
+            return None
+        weekday = weekday_of(programme.start, recommendation.day)
+        window = programme.windows[weekday % len(programme.windows)]
+        prices = self._price.price_per_kwh if self._price and self._price.run == programme.run else None
+        return Occasion(programme, recommendation.day, recommendation.round, weekday, window, prices)

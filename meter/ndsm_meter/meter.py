@@ -1,0 +1,81 @@
+"""What a meter answers. It remembers nothing, so a restarted one answers the same."""
+
+from dataclasses import dataclass
+
+from ndsm.errors import InputError
+from ndsm.messages import Programme, Terms
+from ndsm_meter.behaviour import Behaviour, Situation
+from ndsm_meter.household import Household
+
+
+@dataclass(frozen=True, slots=True)
+class Occasion:
+    """What all households have in common in one round."""
+
+    programme: Programme
+    day: int
+    round: int
+    weekday: int
+    window: list[int]
+    last_price_per_kwh: list[float] | None
+
+
+@dataclass(slots=True)
+class Meter:
+    household: Household
+    behaviour: Behaviour
+
+    def terms(self, programme: Programme) -> Terms:
+        true = self.household.terms(programme)
+        declared = [
+            float(self.behaviour.declare(value, programme.day)) if value else 0.0 for value in true.discomfort
+        ]
+        if declared == true.discomfort:
+            return true
+        if not all(0 <= value <= 1e9 for value in declared):
+            raise self._misbehaved(f"declared {declared}", "a discomfort of 0 or more")
+        return true.model_copy(update={"discomfort": declared})
+
+    def act(
+        self, occasion: Occasion, asked: bool, index: float, recommended: list[float] | None = None
+    ) -> tuple[list[float] | None, bool]:
+        """The household's load, or None for silence, and whether that is exactly the recommendation."""
+        household, programme = self.household, occasion.programme
+        rows = household.desired(programme.day)
+        desired = rows[occasion.weekday % len(rows)]
+        if recommended is None:
+            recommended = household.offered(programme, occasion.weekday) if asked else desired
+        # The copies keep a strategy that edits its lists from changing the household.
+        answer = self.behaviour.decide(
+            Situation(
+                household.id,
+                occasion.day,
+                occasion.round,
+                asked,
+                index,
+                desired[:],
+                recommended[:],
+                occasion.window[:],
+                household.discomfort(desired, recommended) if asked else 0.0,
+                household.threat(programme, occasion.weekday) if asked else 0.0,
+                occasion.last_price_per_kwh,
+            )
+        )
+        if answer is None:
+            return None, False
+        if type(answer) is list and answer == recommended:
+            return recommended, True
+        load = self._checked(answer, programme.slots)
+        return load, load == recommended
+
+    def _checked(self, answer: object, slots: int) -> list[float]:
+        try:
+            load = [float(kwh) for kwh in answer]  # type: ignore[attr-defined]
+        except (TypeError, ValueError):
+            load = []
+        if len(load) != slots or not all(0 <= kwh <= 1e6 for kwh in load):
+            raise self._misbehaved(f"decided on {answer!r:.200}", f"{slots} loads of 0 kWh or more, or None")
+        return load
+
+    def _misbehaved(self, what: str, wanted: str) -> InputError:
+        return InputError(f"The behaviour of {self.household.id} {what}. It must return {wanted}.")
