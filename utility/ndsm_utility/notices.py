@@ -1,0 +1,83 @@
+"""What the utility tells one household: a charge, its removal, or that a message was dropped."""
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ndsm import topics
+from ndsm.messages import Note, Notice, NoticeBatch
+from ndsm.throttle import Throttle
+from ndsm.wire import Envelope, Rejected, meters_per_batch
+from ndsm_utility.arrays import Bools
+from ndsm_utility.directory import Directory
+from ndsm_utility.question import Late
+from ndsm_utility.settlement import CHARGED, DEVIATED, SILENT, SettledDay
+
+log = logging.getLogger(__name__)
+
+
+class Notices:
+    def __init__(self, run: str, directory: Directory) -> None:
+        self._run, self._directory = run, directory
+        #: Dropped messages since this process started, by cause.
+        self.dropped: Counter[str] = Counter()
+        self._log = Throttle(burst=20, per_second=1)
+        self._replies: dict[tuple[str, str], Throttle] = defaultdict(lambda: Throttle(burst=20, per_second=1))
+
+    def of_rejection(self, topic: str, rejected: Rejected, now: float) -> Iterator[Envelope]:
+        self.dropped[rejected.cause] += 1
+        if isinstance(rejected, Late):
+            return
+        if self._log.allows(now):
+            count = self.dropped[rejected.cause]
+            log.warning(
+                "Dropped a message on %r: %s (%s: %d so far)", topic[:120], rejected, rejected.cause, count
+            )
+        role, _, rest = topic.partition("/")
+        name, _, kind = rest.partition("/")
+        if (
+            role == "control"
+            or not self._directory.knows(role, name)
+            or not self._replies[role, name].allows(now)
+        ):
+            return
+        note = Note(kind="rejected", text=f"Your {kind} was dropped: {rejected}.")
+        if role == "meter":
+            yield self._to_meter(name, note)
+        else:
+            yield self._to_concentrator(name, {name: note})
+
+    def of_day(self, settled: SettledDay, removed: Bools) -> Iterator[Envelope]:
+        conduct, day = settled.conduct, settled.price.day
+        charged = conduct.has(CHARGED)
+        deviated = charged & conduct.has(DEVIATED)
+        silent = charged & conduct.has(SILENT)
+        for households, why in (
+            (deviated, "it exceeded its recommendation"),
+            (silent, "it did not answer, so its load is estimated"),
+            (charged & ~deviated & ~silent, "it is outside the programme"),
+        ):
+            text = f"The household pays the peak price in the window on day {day}: {why}."
+            yield from self._to_all(households, Note(kind="charge", day=day, text=text))
+        text = "The household has left the programme, because it ignored too many requests in a row."
+        yield from self._to_all(removed, Note(kind="removed", day=day + 1, text=text))
+
+    def _to_all(self, households: Bools, note: Note) -> Iterator[Envelope]:
+        batches = defaultdict(list)
+        for position in np.flatnonzero(households).tolist():
+            if concentrator := self._directory.concentrator_of(position):
+                batches[concentrator].append(self._directory.ids[position])
+            else:
+                yield self._to_meter(self._directory.ids[position], note)
+        size = meters_per_batch(1)
+        for name, ids in batches.items():
+            for start in range(0, len(ids), size):
+                yield self._to_concentrator(name, dict.fromkeys(ids[start : start + size], note))
+
+    def _to_meter(self, name: str, note: Note) -> Envelope:
+        return Envelope(topics.own("meter", name, "notice"), Notice(run=self._run, **vars(note)))
+
+    def _to_concentrator(self, name: str, notes: dict[str, Note]) -> Envelope:
+        return Envelope(topics.own("concentrator", name, "notice"), NoticeBatch(run=self._run, meters=notes))

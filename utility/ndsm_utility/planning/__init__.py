@@ -1,0 +1,1 @@
+"""From loads and offers to an audited plan."""

@@ -1,0 +1,94 @@
+"""Plays a plan forward and checks that no household would ever gain by refusing."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ndsm.tolerance import RELATIVE
+from ndsm_utility.arrays import Floats
+from ndsm_utility.planning.rotation import Rotation
+
+_NEGLIGIBLE = 1e-6
+_FEWEST_DAYS = 1000
+
+
+class Crowded(Exception):
+    """The schedule would push a slot outside the window over the threshold."""
+
+
+@dataclass(frozen=True)
+class Audit:
+    passed: bool
+    #: The most that any household gains by refusing, per day. At most 0 in a sound plan.
+    best_gain: float
+    #: Every day's need is met, apart from the days planned as short.
+    covered: bool
+    #: The fleet's discounted daily cost under this schedule.
+    cost: float
+    mean_asked: float
+    days: int
+    #: Each household's discounted daily discomfort from the plan's first day.
+    burden: Floats
+
+
+def audit(rotation: Rotation, index: Floats, stop_if_crowded: bool = False) -> Audit:
+    problem, members = rotation.problem, rotation.members
+    # Twice the days that make the rest negligible: the sums of the whole first half are then complete.
+    days = max(_FEWEST_DAYS, 2 * math.ceil(math.log(_NEGLIGIBLE) / math.log(problem.discount)))
+    threat = problem.threat[:, members]
+    schedule, covered, promised_too_much = _play(rotation, index, days, threat, stop_if_crowded)
+    burden, best_gain, breached = _sum_backward(rotation, schedule, threat)
+    bearable = (burden <= problem.offers.max_discomfort[members] * (1 + RELATIVE)).all()
+    everyone = np.zeros(len(problem.unit))
+    everyone[members] = burden
+    return Audit(
+        passed=bool(covered and bearable and not promised_too_much and not breached),
+        best_gain=best_gain if breached else min(best_gain, 0.0),
+        covered=covered,
+        cost=problem.cost_of(float(burden.sum()), problem.short),
+        mean_asked=float(np.bitwise_count(schedule).sum() / days),
+        days=days,
+        burden=everyone,
+    )
+
+
+def _play(
+    rotation: Rotation, index: Floats, days: int, threat: Floats, stop_if_crowded: bool
+) -> tuple[NDArray[np.uint8], bool, bool]:
+    """Who is asked on each day, as bits; whether every day is covered; whether a meter would refuse."""
+    problem = rotation.problem
+    schedule = np.zeros((days, math.ceil(len(index) / 8)), np.uint8)
+    highest = np.zeros_like(threat)
+    covered = True
+    for day in range(days if len(index) else 0):
+        weekday = (problem.first + day) % problem.period
+        chosen = rotation.select(index, weekday)
+        if chosen.crowded and stop_if_crowded:
+            raise Crowded
+        covered &= chosen.covered
+        asked = np.zeros(len(index), bool)
+        asked[chosen.asked] = True
+        schedule[day] = np.packbits(asked)
+        np.maximum(highest[weekday], index * asked, out=highest[weekday])
+        index = rotation.advance(index, weekday, asked)
+    promised = highest / rotation.ratio * problem.discomfort[:, rotation.members]
+    return schedule, covered, bool((promised > threat * (1 + RELATIVE)).any())
+
+
+def _sum_backward(
+    rotation: Rotation, schedule: NDArray[np.uint8], threat: Floats
+) -> tuple[Floats, float, bool]:
+    """Each member's burden on the first day; the best gain from refusing; whether that is a real gain."""
+    problem, count = rotation.problem, len(rotation.members)
+    daily = (1 - problem.discount) * problem.discomfort[:, rotation.members]
+    burden = np.zeros(count)
+    heaviest = np.zeros_like(threat)
+    for day in reversed(range(len(schedule) if count else 0)):
+        weekday = (problem.first + day) % problem.period
+        asked = np.unpackbits(schedule[day], count=count)
+        burden = problem.discount * burden + asked * daily[weekday]
+        np.maximum(heaviest[weekday], burden * asked, out=heaviest[weekday])
+    gains = (heaviest - threat)[heaviest > 0]
+    return burden, float(gains.max()) if len(gains) else 0.0, bool((heaviest > threat * (1 + RELATIVE)).any())

@@ -1,0 +1,59 @@
+"""When a goal has no sound plan, finds one that has."""
+
+import math
+from collections.abc import Generator
+from dataclasses import replace
+
+from ndsm.tariff import GOALS
+from ndsm_utility.planning.goal import Call, Offers, threshold_for
+from ndsm_utility.planning.planner import BreaksEquation11, Brief, NoSoundPlan, Planning, plan
+
+# Goals are tried in steps of a thousandth of the peak.
+_STEPS = 1000
+
+
+def plan_or_advise(brief: Brief) -> Planning:
+    """Like `plan`, but its error names a goal for which a plan was found."""
+    try:
+        return (yield from plan(brief))
+    except BreaksEquation11:
+        raise
+    except NoSoundPlan as failure:
+        cause = str(failure)
+    peak = float(brief.demands.totals().max())
+    threshold = threshold_for(brief.tariff, brief.demands) or 0.0
+    cut = 1 - threshold / peak
+    reachable = yield from _largest_cut(brief, cut)
+    problem = f"No sound plan cuts the peak by {100 * cut:.3g}%, to {threshold:.6g} kWh: {cause}."
+    raise NoSoundPlan(f"{problem} {_advice(brief, reachable, peak)}")
+
+
+def _largest_cut(brief: Brief, too_much: float) -> Generator[Call, Offers, float]:
+    low, high = 0, math.ceil(round(too_much * _STEPS, 6))
+    while high - low > 1:
+        middle = (low + high) // 2
+        goal = dict.fromkeys(GOALS) | {"peak_reduction": middle / _STEPS}
+        try:
+            yield from plan(replace(brief, tariff=brief.tariff.model_copy(update=goal)))
+            low = middle
+        except NoSoundPlan:
+            high = middle
+    return low / _STEPS
+
+
+def _advice(brief: Brief, cut: float, peak: float) -> str:
+    if cut:
+        return (
+            f"A cut of {100 * cut:.3g}%, to {peak * (1 - cut):.6g} kWh, is within reach: "
+            f"make peak_reduction = {cut:g} the tariff's goal."
+        )
+    count = int(brief.demands.present.sum())
+    if count == 1:
+        return (
+            "One household is too few: N-DSM works by taking turns, and alone it would have to shift every "
+            "day, which costs more than it saves or will bear. Add households, for instance with `count`."
+        )
+    return (
+        f"No goal is within reach for these {count} households. Add more to take turns, or raise "
+        "peak_price, shiftable, max_discomfort or the discount."
+    )

@@ -1,0 +1,93 @@
+"""Table II's rotation: whom to ask today, and each index tomorrow. The audit and the run both use it."""
+
+import numpy as np
+
+from ndsm_utility.arrays import Bools, Floats, Positions
+from ndsm_utility.planning.cover import Cover, cover
+from ndsm_utility.planning.problem import Problem
+
+
+class Rotation:
+    """Its arrays and positions cover only `members`, the households with a share.
+
+    A household's `target` is the index that its shares promise from a weekday on. Where all days are alike
+    it is the share, and `ratio` is 1.
+    """
+
+    def __init__(self, problem: Problem, shares: Floats) -> None:
+        self.problem = problem
+        self.members: Positions = np.flatnonzero(shares.any(axis=0))
+        self.ratio = problem.ratio[:, self.members]
+        self.unit = problem.unit[self.members]
+        self.target = problem.averaged(shares[:, self.members] * self.ratio)
+        self._tracking = problem.mechanism.selection == "tracking"
+        # No schedule can honour an index outside [0, 1], so even Table II's are held there.
+        self._ceiling = problem.limit[:, self.members] if self._tracking else np.ones_like(self.target)
+        self._always = problem.always[self.members]
+        self._any_always = bool(self._always.any())
+        self._next_target = np.roll(self.target, -1, axis=0)
+        self._tasks = [self._task(weekday) for weekday in range(problem.period)]
+
+    def start(self, owed: Floats) -> Floats:
+        """The first indices, given what each household on the roster owes from earlier plans."""
+        first = self.problem.first
+        return self._clipped(self.target[first] + owed[self.members] / self.unit, first)
+
+    def owed(self, index: Floats, weekday: int) -> Floats:
+        """The discomfort that each member has still to bear beyond its share. Below 0, it is owed."""
+        beyond: Floats = (index - self.target[weekday]) * self.unit
+        return beyond
+
+    def select(self, index: Floats, weekday: int) -> Cover:
+        if (task := self._tasks[weekday]) is None:
+            return Cover(self.members[:0], covered=True, crowded=False)
+        available, moved, need, added, room = task
+        rank = index - self.problem.discount * self._next_target[weekday] if self._tracking else index
+        rank = -(rank / self.ratio[weekday])
+        if self._any_always:
+            rank[self._always] = -np.inf
+        # The sort is stable, so ties break by meter id.
+        order = available[rank[available].argsort(kind="stable")]
+        chosen = cover(order, moved, need, added, room)
+        if self._any_always and len(chosen.asked) < self._always[order].sum():
+            everyone = cover(order[self._always[order]], moved, np.full_like(need, np.inf), added, room)
+            return Cover(everyone.asked, chosen.covered, everyone.crowded)
+        return chosen
+
+    def advance(self, index: Floats, weekday: int, shifted: Bools, still: Bools | None = None) -> Floats:
+        """Tomorrow's indices (line 10 of Table II). Those of the `still` households stand still."""
+        if self._tasks[weekday] is None:
+            return self.hold(index, weekday)
+        discount = self.problem.discount
+        moved = (index - (1 - discount) * (shifted * self.ratio[weekday])) / discount
+        if self._any_always:
+            still = self._always if still is None else still | self._always
+        # Dividing by the discount multiplies rounding error every day, so remove the drift.
+        drift = moved - self._next_target[weekday]
+        if still is None:
+            moved -= drift.sum() / len(drift)
+        elif not still.all():
+            moved = np.where(still, self.hold(index, weekday), moved - drift[~still].mean())
+        else:
+            return self.hold(index, weekday)
+        return self._clipped(moved, (weekday + 1) % self.problem.period)
+
+    def hold(self, index: Floats, weekday: int) -> Floats:
+        """Tomorrow's indices after a day that changes nobody's debt."""
+        if self.problem.period == 1:
+            return index
+        return self._clipped(index - self.target[weekday] + self._next_target[weekday], (weekday + 1) % 7)
+
+    def _clipped(self, index: Floats, weekday: int) -> Floats:
+        clipped: Floats = np.minimum(np.maximum(index, 0), self._ceiling[weekday])
+        return clipped
+
+    def _task(self, weekday: int) -> tuple[Positions, Floats, Floats, Floats | None, Floats] | None:
+        problem, peak = self.problem, self.problem.peaks[weekday]
+        if not peak.window or problem.short[weekday]:
+            return None
+        available = np.flatnonzero(problem.available[weekday, self.members])
+        added = problem.offered(weekday)[self.members] - problem.desired(weekday)[self.members]
+        room = problem.room(weekday, problem.totals[weekday])
+        all_fit = (np.maximum(added[available], 0).sum(axis=0) <= room).all()
+        return available, peak.moved[self.members], peak.need - peak.slack, None if all_fit else added, room

@@ -1,0 +1,109 @@
+"""Linear programme (10): how often each household shifts."""
+
+import highspy
+import numpy as np
+
+from ndsm_utility.arrays import Floats, Positions
+from ndsm_utility.planning.problem import Problem
+
+# Below this a share is the solver's rounding error.
+_NEGLIGIBLE = 1e-11
+
+
+def solve_shares(problem: Problem, margin: float = 0, every_weekday: bool = False) -> Floats | None:
+    """The cheapest shares by weekday and household, or None if none cover the need.
+
+    The caps are lowered by `margin` times (1 - discount). They bind the average that starts on the plan's
+    first day or, with `every_weekday`, the one that starts on each weekday.
+    """
+    shares = np.zeros(problem.available.shape)
+    candidates = np.flatnonzero(problem.available.any(axis=0))
+    if not len(candidates):
+        return (
+            None
+            if any(p.window and not s for p, s in zip(problem.peaks, problem.short, strict=True))
+            else shares
+        )
+    kinds, kind_of, counts = _kinds(problem, candidates)
+    model = _Model(problem, kinds, counts)
+    model.add_needs()
+    model.add_caps(margin, range(problem.period) if every_weekday else [problem.first])
+    solution = model.solve()
+    if solution is None:
+        return None
+    shares[:, candidates] = np.where(solution > _NEGLIGIBLE, np.minimum(solution, 1), 0)[:, kind_of]
+    return shares
+
+
+def cost_of_shares(problem: Problem, shares: Floats) -> float:
+    discomfort = problem.averaged(shares * problem.discomfort)[problem.first].sum()
+    return problem.cost_of(float(discomfort), problem.short)
+
+
+def _kinds(problem: Problem, candidates: Positions) -> tuple[Positions, Positions, Positions]:
+    """One household for each kind, each candidate's kind, and the kinds' sizes. Equals share equally."""
+    traits = [
+        problem.discomfort.T,
+        problem.available.T,
+        problem.threat.T,
+        problem.offers.max_discomfort[:, None],
+    ]
+    table = np.hstack([*traits, *(peak.moved for peak in problem.peaks)])[candidates]
+    rows = np.ascontiguousarray(table).view(np.dtype((np.void, table.shape[1] * table.itemsize))).ravel()
+    _, firsts, kind_of, counts = np.unique(rows, return_index=True, return_inverse=True, return_counts=True)
+    return candidates[firsts], kind_of, counts
+
+
+class _Model:
+    """A column for each weekday and kind of household."""
+
+    def __init__(self, problem: Problem, kinds: Positions, counts: Positions) -> None:
+        self._problem, self._kinds, self._counts = problem, kinds, counts
+        self._columns = np.arange(problem.period * len(kinds), dtype=np.int32).reshape(problem.period, -1)
+        self._upper = problem.available[:, kinds].astype(float)
+        self._lower = self._upper * problem.always[kinds]
+        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._highs.setOptionValue("output_flag", False)
+        # Presolve compares columns pairwise, which costs far more than solving a few rows.
+        self._highs.setOptionValue("presolve", "off")
+        self._highs.addVars(self._columns.size, self._lower.ravel(), self._upper.ravel())
+        # Any positive weights give a weekday its cheapest cover, but tiny ones would drown in the tolerance.
+        weights = np.maximum(problem.weights[problem.first] * problem.period, 1e-4)
+        cost = weights[:, None] * problem.discomfort[:, kinds] * counts
+        self._highs.changeColsCost(self._columns.size, self._columns.ravel(), cost.ravel())
+
+    def add_needs(self) -> None:
+        for weekday, peak in enumerate(self._problem.peaks):
+            if self._problem.short[weekday]:
+                continue
+            if peak.shifters is not None:
+                rows = [(float(peak.shifters), self._counts.astype(float))]
+            else:
+                moved = peak.moved[self._kinds] * self._counts[:, None]
+                rows = [(float(need), moved[:, slot].copy()) for slot, need in enumerate(peak.need)]
+            for least, values in rows:
+                self._highs.addRow(least, highspy.kHighsInf, len(values), self._columns[weekday], values)
+
+    def add_caps(self, margin: float, starts: range | list[int]) -> None:
+        problem, kinds = self._problem, self._kinds
+        burden = problem.discomfort[:, kinds] * problem.available[:, kinds]
+        budget = np.minimum(problem.threat[:, kinds], problem.offers.max_discomfort[kinds])
+        budget = np.maximum(budget - margin * (1 - problem.discount) * problem.unit[kinds], 0)
+        budget[:, problem.always[kinds]] = np.inf
+        if problem.period == 1:
+            cap = np.divide(budget, burden, out=np.ones_like(burden), where=burden > 0)
+            upper = np.minimum(self._upper, cap).ravel()
+            self._highs.changeColsBounds(len(kinds), self._columns.ravel(), self._lower.ravel(), upper)
+            return
+        row_starts = np.arange(len(kinds), dtype=np.int32) * problem.period
+        for start in starts:
+            values = (problem.weights[start][:, None] * burden).T.ravel()
+            lower = np.full(len(kinds), -highspy.kHighsInf)
+            columns = self._columns.T.ravel()
+            self._highs.addRows(len(kinds), lower, budget[start], len(values), row_starts, columns, values)
+
+    def solve(self) -> Floats | None:
+        self._highs.run()
+        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        return np.array(self._highs.getSolution().col_value).reshape(self._columns.shape)

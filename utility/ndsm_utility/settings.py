@@ -1,0 +1,85 @@
+"""What the utility is told before a run. It holds nothing about any household's load or costs."""
+
+from datetime import date, timedelta
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ndsm.messages import Punishment
+from ndsm.section import AnySpelling, Numeric, Section
+from ndsm.tariff import Season, Tariff, season_on
+
+Selection = Literal["tracking", "paper"]
+Days = Annotated[int, Field(ge=1, le=1_000_000), Numeric]
+Seconds = Annotated[float, Field(gt=0, le=1e7), Numeric]
+
+
+class Mechanism(Section):
+    # The audit plays 28 / (1 - discount) days, which sets the upper limit.
+    discount: Annotated[float, Field(gt=0, le=0.9999), Numeric] = 0.995
+    selection: Annotated[Selection, AnySpelling] = "tracking"
+    punishment: Annotated[Punishment, AnySpelling] = "grim"
+    punishment_days: Days = 7
+    grace_days: Days = 7
+    tolerance_kwh: Annotated[float, Field(ge=0, le=1000), Numeric] = 0.001
+    fix_classes: bool = False
+
+
+class Timing(Section):
+    deadline_seconds: Seconds = 10
+    enrolment_seconds: Seconds = 60
+    day_seconds: Annotated[float, Field(ge=0, le=1e7), Numeric] = 0
+
+
+class Stay(Section):
+    """When some households are on the grid. Joining after leaving is coming back."""
+
+    meters: list[str]
+    joins: int | None = None
+    leaves: int | None = None
+
+    def covers(self, day: int) -> bool:
+        joined = day >= (self.joins or 0)
+        if self.leaves is None:
+            return joined
+        if self.joins is not None and self.joins > self.leaves:
+            return day < self.leaves or joined
+        return joined and day < self.leaves
+
+
+class Roster(Section):
+    #: Sorted, which is the order of every array and every sum.
+    meters: list[str]
+    concentrators: dict[str, list[str]] = Field(default_factory=dict)
+    stays: list[Stay] = Field(default_factory=list)
+    #: The days on which a household's desired load is due to change.
+    change_days: list[int] = Field(default_factory=list)
+
+
+class Settings(Section):
+    days: int
+    slots: int
+    start: date
+    tariff: Tariff
+    seasons: list[Season] = Field(default_factory=list)
+    mechanism: Mechanism
+    timing: Timing
+    roster: Roster
+
+    def date_of(self, day: int) -> date:
+        return self.start + timedelta(days=day)
+
+    def season_on(self, day: int) -> Season | None:
+        return season_on(self.seasons, self.date_of(day))
+
+    def tariff_on(self, day: int) -> Tariff:
+        season = self.season_on(day)
+        return season.applied_to(self.tariff) if season else self.tariff
+
+    def schedules_a_plan_on(self, day: int) -> bool:
+        return (
+            day == 0
+            or day in self.roster.change_days
+            or any(stay.covers(day) != stay.covers(day - 1) for stay in self.roster.stays)
+            or self.season_on(day) is not self.season_on(day - 1)
+        )

@@ -1,0 +1,94 @@
+"""What the utility remembers from one day to the next."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ndsm_utility.arrays import Bools, Floats
+from ndsm_utility.planning.problem import Problem
+from ndsm_utility.planning.rotation import Rotation
+
+FOR_EVER = 2**62
+
+
+@dataclass(frozen=True)
+class Debts:
+    """What carries over between plans, as discomfort, for everyone on the roster."""
+
+    #: Index less share: what a household has still to bear. Below 0, it is owed.
+    owed: Floats
+    #: Duty less share: what it has lately borne beyond its part.
+    strain: Floats
+
+    @classmethod
+    def none(cls, households: int) -> "Debts":
+        return cls(np.zeros(households), np.zeros(households))
+
+
+@dataclass(frozen=True)
+class Standing:
+    """The state before `day`. `index` covers the rotation's members, the other arrays the roster."""
+
+    day: int
+    index: Floats
+    duty: Floats
+    #: Requests ignored in a row.
+    ignored: NDArray[np.int32]
+    silent: Bools
+    removed: Bools
+    punished_until: int = 0
+    wants_plan: bool = False
+
+    @classmethod
+    def initial(cls, households: int) -> "Standing":
+        nobody = np.zeros(households, bool)
+        return cls(0, np.zeros(0), np.zeros(households), np.zeros(households, np.int32), nobody, nobody)
+
+
+@dataclass(frozen=True)
+class Term:
+    """A plan in force, from `day` until the next."""
+
+    number: int
+    day: int
+    problem: Problem
+    shares: Floats
+    #: The debts as they stood when it began.
+    debts: Debts
+    #: Who pays the peak price in the window, and is neither asked nor judged.
+    outside: Bools
+    #: The plan's figures, for reports: `bound`, `cost`, `passed`, `best_gain` and `margin`.
+    figures: dict[str, float]
+
+    @cached_property
+    def rotation(self) -> Rotation:
+        return Rotation(self.problem, self.shares)
+
+    def weekday(self, day: int) -> int:
+        return (self.problem.first + day - self.day) % self.problem.period
+
+    def begin(self, standing: Standing) -> Standing:
+        return replace(standing, index=self._first_index(), duty=self._first_duty(), wants_plan=False)
+
+    def debts_at(self, standing: Standing) -> Debts:
+        """Debts that this plan's indices could not hold, or that belong to non-members, stay as they were."""
+        rotation, first, now = self.rotation, self.problem.first, self.weekday(standing.day)
+        owed = self.debts.owed.copy()
+        owed[rotation.members] += rotation.owed(standing.index, now) - rotation.owed(
+            self._first_index(), first
+        )
+        strain = (standing.duty - self._targets(now)) * self.problem.unit
+        return Debts(owed, strain)
+
+    def _first_index(self) -> Floats:
+        return self.rotation.start(self.debts.owed)
+
+    def _first_duty(self) -> Floats:
+        return np.maximum(self._targets(self.problem.first) + self.debts.strain / self.problem.unit, 0)
+
+    def _targets(self, weekday: int) -> Floats:
+        targets = np.zeros(len(self.problem.unit))
+        targets[self.rotation.members] = self.rotation.target[weekday]
+        return targets

@@ -1,0 +1,186 @@
+"""The ledger's file: SQLite with a format version, a checksum on every record, and one writer."""
+
+import io
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ndsm.errors import InputError, NdsmError
+
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"NDSM")
+# SQLite limits a value to 1 GB, which a large fleet's plan exceeds.
+_PART_BYTES = 1 << 24
+
+_SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE records (
+    kind TEXT NOT NULL, number INTEGER NOT NULL, part INTEGER NOT NULL,
+    content BLOB NOT NULL, checksum INTEGER NOT NULL,
+    PRIMARY KEY (kind, number, part)
+);
+COMMIT;
+"""
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+class LedgerError(NdsmError):
+    """The ledger cannot be read or written."""
+
+
+class Store:
+    """A record has a kind and a number. Part 0 is JSON; later parts hold its arrays' bytes."""
+
+    def __init__(self, path: Path, writable: bool, durable: bool = True) -> None:
+        self.path = path
+        self._lock: sqlite3.Connection | None = None
+        if not writable and not path.is_file():
+            raise InputError(f"{path}: no such ledger. Give the folder that a run wrote to.")
+        with self._explained():
+            if writable:
+                self._take_lock()
+            uri = f"{path.resolve().as_uri()}?mode={'rwc' if writable else 'ro'}"
+            self._db = sqlite3.connect(
+                uri, uri=True, isolation_level=None, timeout=30, check_same_thread=False
+            )
+            self._check_format(writable)
+            if writable:
+                self._db.execute("PRAGMA journal_mode = WAL")
+                self._db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+
+    def close(self) -> None:
+        """A closed ledger is a single file, which opens even from a read-only folder."""
+        if self._lock:
+            try:
+                self._db.execute("PRAGMA busy_timeout = 0")
+                self._db.execute("PRAGMA journal_mode = DELETE")
+            except sqlite3.Error:
+                pass  # A viewer has it open. It is whole as it is.
+            self._lock.close()
+        self._db.close()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        with self._explained(), self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            yield
+
+    def put(
+        self, kind: str, number: int, facts: Any, arrays: Arrays | None = None, replace: bool = False
+    ) -> None:
+        """Call it in a transaction. Unless `replace` is set, a second record of that number is an error."""
+        arrays = arrays or {}
+        layout = {name: [array.dtype.str, array.shape] for name, array in arrays.items()}
+        if replace:
+            self._db.execute("DELETE FROM records WHERE kind = ? AND number = ?", (kind, number))
+        parts = _parts(json.dumps({"facts": facts, "arrays": layout}).encode(), arrays)
+        rows = ((kind, number, part, content, zlib.crc32(content)) for part, content in enumerate(parts))
+        self._db.executemany("INSERT INTO records VALUES (?, ?, ?, ?, ?)", rows)
+
+    def get(self, kind: str, number: int, with_arrays: bool = True) -> tuple[Any, dict[str, NDArray[Any]]]:
+        query = (
+            "SELECT content, checksum FROM records WHERE kind = ? AND number = ? AND part <= ? ORDER BY part"
+        )
+        stream, head = io.BytesIO(), None
+        with self._explained():
+            for content, checksum in self._db.execute(query, (kind, number, 2**31 if with_arrays else 0)):
+                if not isinstance(content, bytes) or zlib.crc32(content) != checksum:
+                    raise self.damaged(f"{kind} {number} fails its checksum")
+                if head is None:
+                    head = content
+                else:
+                    stream.write(content)
+        try:
+            record = json.loads(head or b"")
+            return record["facts"], _arrays(stream.getbuffer(), record["arrays"] if with_arrays else {})
+        except ValueError:
+            raise self.damaged(f"{kind} {number} is missing or cut short") from None
+
+    def count(self, kind: str) -> int:
+        """Records of a kind are numbered from 0 without gaps."""
+        with self._explained():
+            (last,) = self._db.execute("SELECT max(number) FROM records WHERE kind = ?", (kind,)).fetchone()
+        return 0 if last is None else int(last) + 1
+
+    def damaged(self, cause: str) -> LedgerError:
+        return LedgerError(
+            f"{self.path}: the ledger is damaged ({cause}), and was left as it is. Restore a copy, or run "
+            "the folder's scenario.toml into a new folder, which gives the same days."
+        )
+
+    def _take_lock(self) -> None:
+        # SQLite's lock works on every platform, and ends with the process that holds it.
+        self._lock = sqlite3.connect(self.path.with_suffix(".lock"), timeout=1, check_same_thread=False)
+        try:
+            self._lock.execute("PRAGMA journal_mode = OFF")
+            self._lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            raise InputError(
+                f"Clash: another utility is writing to {self.path}. Stop it first, or choose another folder."
+            ) from None
+
+    def _check_format(self, writable: bool) -> None:
+        (application,) = self._db.execute("PRAGMA application_id").fetchone()
+        (version,) = self._db.execute("PRAGMA user_version").fetchone()
+        if writable and application == 0 and not self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
+            self._db.executescript(_SCHEMA)
+        elif application != _APPLICATION_ID:
+            raise self.damaged("it is not an ndsm ledger")
+        elif version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} has ledger format {version}, and this ndsm reads up to {FORMAT_VERSION}. "
+                "Upgrade ndsm."
+            )
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+                raise LedgerError(
+                    f"{self.path}: cannot write the ledger ({error}). The disk may be full. Every settled "
+                    "day is intact: free some space, then continue with --resume."
+                ) from None
+            if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_BUSY):
+                raise LedgerError(
+                    f"{self.path}: cannot use the ledger ({error}). Check that its folder is writable."
+                ) from None
+            raise self.damaged(str(error)) from None
+
+
+def _parts(head: bytes, arrays: Arrays) -> Iterator[bytes]:
+    yield head
+    pending = bytearray()
+    for array in arrays.values():
+        data = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
+        for start in range(0, len(data), _PART_BYTES):
+            pending += data[start : start + _PART_BYTES]
+            if len(pending) >= _PART_BYTES:
+                yield bytes(pending)
+                pending.clear()
+    if pending:
+        yield bytes(pending)
+
+
+def _arrays(data: memoryview, layout: Mapping[str, tuple[str, list[int]]]) -> dict[str, NDArray[Any]]:
+    arrays, offset = {}, 0
+    for name, (dtype, shape) in layout.items():
+        flat = np.frombuffer(data, dtype, count=int(np.prod(shape)), offset=offset)
+        # Arrays lie back to back, and numpy adds an unaligned one in another order.
+        arrays[name] = np.require(flat, requirements="A").reshape(shape)
+        offset += flat.nbytes
+    return arrays
