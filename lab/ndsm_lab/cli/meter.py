@@ -1,0 +1,86 @@
+"""`ndsm meter`."""
+
+import logging
+from contextlib import suppress
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ndsm.errors import InputError
+from ndsm.topics import DEFAULT_GRID
+from ndsm_lab.access import Access
+from ndsm_lab.cli import flags
+from ndsm_lab.eventloop import run_until_stopped
+from ndsm_lab.hosting.host import Host
+from ndsm_lab.hosting.serve import serve_hosts
+
+log = logging.getLogger(__name__)
+
+
+def command(
+    scenario: flags.ScenarioFile = None,
+    ids: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--id",
+            envvar="NDSM_ID",
+            help="A meter or concentrator to run: an id or a glob. Repeatable. Default: all.",
+        ),
+    ] = None,
+    data: flags.Data = None,
+    hosting: flags.Hosting = None,
+    households: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            envvar="NDSM_HOUSEHOLDS",
+            help="A file from `ndsm deploy`, in place of a scenario.",
+        ),
+    ] = None,
+    broker: flags.Broker = None,
+    credentials: flags.CredentialsFile = None,
+    grid: flags.Grid = None,
+    wait: flags.Wait = 60,
+    json_logs: flags.JsonLogs = False,
+) -> None:
+    """Run only meters, in this process, until the utility ends the run."""
+    if households and (scenario or ids or data or hosting):
+        raise InputError(
+            "--households says which meters to run. Leave out the scenario, --id, --data and --hosting."
+        )
+    if households:
+        chosen, grid = [Host.load(households)], grid or DEFAULT_GRID
+    else:
+        chosen, grid = _from_scenario(scenario, data, hosting, grid, ids)
+    access = Access.find(grid, broker or (), credentials, wait)
+    names = [household.id for host in chosen for household in host.households]
+    log.info("Running %s.", names[0] if len(names) == 1 else f"{len(names)} meters")
+    with suppress(KeyboardInterrupt):
+        run_until_stopped(serve_hosts(chosen, access.endpoint, wait))
+        log.info("The run has ended.")
+
+
+def _from_scenario(
+    file: Path | None, data: list[str] | None, hosting: str | None, grid: str | None, globs: list[str] | None
+) -> tuple[list[Host], str]:
+    from ndsm_lab.cli.inputs import Inputs
+    from ndsm_lab.hosting.placement import Place, concentrators, hosts, lone_meters, place
+
+    fleet = Inputs(file, data, hosting=hosting, grid=grid).fleet()
+    places = place(fleet)
+    if globs:
+        batched, lone = concentrators(places), lone_meters(fleet, places)
+        for glob in globs:
+            if not any(fnmatchcase(name, glob) for name in (*batched, *lone)):
+                some = ", ".join([*batched, *lone][:5])
+                raise InputError(
+                    f"--id {glob} matches nothing with a connection of its own. Try one of {some}."
+                )
+        places = [Place(name, "concentrator", meters) for name, meters in batched.items()]
+        places += [Place(name, "process", [name]) for name in lone]
+        places = [each for each in places if any(fnmatchcase(each.name, glob) for glob in globs)]
+    if not places:
+        raise InputError("Every meter of this scenario is external. Name the ones to run here with --id.")
+    return list(hosts(fleet, places)), fleet.scenario.network.grid

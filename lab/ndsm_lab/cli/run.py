@@ -1,0 +1,66 @@
+"""`ndsm run`."""
+
+from typing import Annotated
+
+import typer
+
+from ndsm.errors import InputError
+from ndsm_lab.cli import flags
+from ndsm_lab.cli.data_flags import with_read_options
+from ndsm_lab.cli.inputs import Inputs
+from ndsm_lab.cli.outcome import keeping_results, progress
+from ndsm_lab.data.options import ReadOptions
+from ndsm_lab.results.folder import RunFolder
+
+
+@with_read_options
+def command(
+    scenario: flags.ScenarioFile = None,
+    data: flags.Data = None,
+    count: flags.Count = None,
+    days: flags.Days = None,
+    out: flags.Out = None,
+    hosting: flags.Hosting = None,
+    engine: flags.Engine = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The started broker's port. 0: any free one.")
+    ] = 0,
+    broker: flags.Broker = None,
+    credentials: flags.CredentialsFile = None,
+    resume: flags.Resume = False,
+    all_meters: flags.AllMeters = False,
+    metrics: flags.Metrics = None,
+    json_logs: flags.JsonLogs = False,
+    *,
+    read_options: ReadOptions,
+) -> None:
+    """Start a broker, the utility and the meters, and play the days over MQTT."""
+    from ndsm_lab.access import Access
+    from ndsm_lab.eventloop import run_until_stopped
+    from ndsm_lab.launch.grid import Launch, launched
+
+    if (engine or port) and (broker or credentials):
+        raise InputError(
+            "--engine and --port start a broker, and --broker uses an existing one. Give one or the other."
+        )
+    if resume and out is None:
+        raise InputError("--resume needs the run's folder. Add --out DIR.")
+    inputs = Inputs(scenario, data, count, read_options, days, hosting)
+    folder = RunFolder(out) if out else RunFolder.unused()
+    if not resume:
+        folder.check_unused()
+    fleet = inputs.resumed(folder) if resume else inputs.fleet()
+    access = (
+        Access.find(fleet.scenario.network.grid, broker or (), credentials) if broker or credentials else None
+    )
+
+    async def play() -> None:
+        with progress(fleet.scenario.days) as on_price:
+            launch = Launch(
+                engine.value if engine else None, port, access, on_price=on_price, metrics=metrics
+            )
+            async with launched(fleet, folder, launch) as grid:
+                await grid.finished()
+
+    with keeping_results(folder, all_meters), folder.resumed(fleet) if resume else folder.started(fleet):
+        run_until_stopped(play())

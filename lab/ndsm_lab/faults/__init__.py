@@ -1,0 +1,1 @@
+"""What a scenario or an operator can make go wrong."""

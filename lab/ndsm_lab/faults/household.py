@@ -1,0 +1,93 @@
+"""Faults of households: what they do, or declare, instead of what their behaviour would."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ndsm.section import Numeric
+from ndsm_lab.faults.aim import Aimed, Fraction
+from ndsm_meter import Behaviour, Situation
+
+Load = Sequence[float]
+
+
+class HouseholdFault(Aimed):
+    def change(self, load: Load, situation: Situation) -> Load | None:
+        return load
+
+
+class Deviate(HouseholdFault):
+    """Keeps its desired pattern when it is asked to shift."""
+
+    kind: Literal["deviate"] = "deviate"
+
+    def change(self, load: Load, situation: Situation) -> Load | None:
+        return situation.desired_kwh if situation.asked else load
+
+
+class Partial(HouseholdFault):
+    """Shifts only this `fraction` of what it is asked to."""
+
+    kind: Literal["partial"] = "partial"
+    fraction: Fraction = 0.5
+
+    def change(self, load: Load, situation: Situation) -> Load | None:
+        if not situation.asked or self.fraction == 1:
+            return load
+        pairs = zip(situation.desired_kwh, load, strict=True)
+        return [desired + self.fraction * (shifted - desired) for desired, shifted in pairs]
+
+
+class Overdraw(HouseholdFault):
+    """Draws `kwh` more in each slot of the window, asked or not."""
+
+    kind: Literal["overdraw"] = "overdraw"
+    kwh: Annotated[float, Field(gt=0, le=1000), Numeric] = 0.5
+
+    def change(self, load: Load, situation: Situation) -> Load | None:
+        return [kwh + self.kwh if slot in situation.window else kwh for slot, kwh in enumerate(load)]
+
+
+class Silent(HouseholdFault):
+    """Does not answer its recommendation."""
+
+    kind: Literal["silent"] = "silent"
+
+    def change(self, load: Load, situation: Situation) -> Load | None:
+        return None
+
+
+class Misreport(HouseholdFault):
+    """Declares `factor` times its true discomfort, in the offers for every plan from `from_day` on."""
+
+    kind: Literal["misreport"] = "misreport"
+    factor: Annotated[float, Field(ge=0, le=1000), Numeric] = 2
+
+    @model_validator(mode="after")
+    def _lasts_a_whole_plan(self) -> Self:
+        if self.days is not None:
+            raise ValueError("an offer stands for a whole plan, so misreport has no days. Use from_day.")
+        return self
+
+
+class Faulty(Behaviour):
+    """A household's own behaviour, then each fault that strikes, in the scenario's order."""
+
+    def __init__(self, meter: str, own: Behaviour, seed: int, faults: Sequence[HouseholdFault]) -> None:
+        self.own, self._meter, self._seed, self._faults = own, meter, seed, faults
+
+    def decide(self, situation: Situation) -> Load | None:
+        load = self.own.decide(situation)
+        for fault in self._faults:
+            if load is not None and fault.strikes(self._seed, situation.day, self._meter):
+                load = fault.change(load, situation)
+        return load
+
+    def declare(self, discomfort: float, day: int) -> float:
+        declared = self.own.declare(discomfort, day)
+        for fault in self._faults:
+            # One draw for the run: the probability picks households, which then misreport in every plan.
+            if isinstance(fault, Misreport) and fault.holds_on(day) and fault.draws(self._seed, self._meter):
+                declared *= fault.factor
+        return declared

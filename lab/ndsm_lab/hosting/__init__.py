@@ -1,0 +1,1 @@
+"""Which process runs which meters, and that process. Nothing that it imports needs numpy."""

@@ -1,0 +1,92 @@
+"""Divides a fleet among hosts."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from ndsm_lab.faults.aim import Aimed
+from ndsm_lab.hosting.host import Host
+from ndsm_lab.scenario.fleet import Fleet
+from ndsm_meter.household import Household
+
+AUTO_PROCESSES_UP_TO = 100
+AUTO_SHARED_UP_TO = 1000
+_METERS_PER_HOST = {"process": 1, "shared": 1000, "concentrator": 5000}
+
+
+@dataclass(frozen=True)
+class Place:
+    """One process, and the meters that it runs."""
+
+    name: str
+    hosting: str
+    ids: list[str]
+
+
+def hosting_for(asked: str, meters: int) -> str:
+    if asked != "auto":
+        return asked
+    return (
+        "process"
+        if meters <= AUTO_PROCESSES_UP_TO
+        else "shared"
+        if meters <= AUTO_SHARED_UP_TO
+        else "concentrator"
+    )
+
+
+def place(fleet: Fleet) -> list[Place]:
+    """External meters have no place."""
+    by_hosting: dict[str, list[str]] = {hosting: [] for hosting in _METERS_PER_HOST}
+    for members in fleet.groups:
+        if not members.group.external:
+            asked = members.group.hosting or fleet.scenario.network.hosting
+            by_hosting[hosting_for(asked, len(fleet.ids))] += members.ids
+    return [each for hosting, ids in by_hosting.items() for each in divide(hosting, ids)]
+
+
+def divide(hosting: str, ids: list[str], most: int | None = None) -> Iterator[Place]:
+    """Places of about equal size, with at most `most` meters each."""
+    count = math.ceil(len(ids) / (most or _METERS_PER_HOST[hosting]))
+    for number in range(count):
+        part = ids[number * len(ids) // count : (number + 1) * len(ids) // count]
+        yield Place(part[0] if hosting == "process" else f"{hosting}{number}", hosting, part)
+
+
+def concentrators(places: Sequence[Place]) -> dict[str, list[str]]:
+    return {each.name: each.ids for each in places if each.hosting == "concentrator"}
+
+
+def lone_meters(fleet: Fleet, places: Sequence[Place]) -> list[str]:
+    """The meters that need a login of their own, external ones included."""
+    batched = {name for ids in concentrators(places).values() for name in ids}
+    return [name for name in fleet.ids if name not in batched]
+
+
+def hosts(fleet: Fleet, places: Sequence[Place]) -> Iterator[Host]:
+    """Each host as soon as it is complete, so that a large fleet need not be in memory at once."""
+    scenario = fleet.scenario
+    number_of = {name: number for number, each in enumerate(places) for name in each.ids}
+    behaviours = {
+        name: members.group.behaviour
+        for members in fleet.groups
+        if members.group.behaviour != "rational"
+        for name in members.ids
+    }
+    gathered: dict[int, list[Household]] = {}
+    for household in itertools.chain.from_iterable(members.households() for members in fleet.groups):
+        if (number := number_of.get(household.id)) is None:
+            continue
+        gathered.setdefault(number, []).append(household)
+        ids = places[number].ids
+        if len(gathered[number]) == len(ids):
+            yield Host.model_construct(
+                name=places[number].name,
+                concentrator=places[number].hosting == "concentrator",
+                seed=scenario.seed,
+                households=gathered.pop(number),
+                behaviours={name: behaviours[name] for name in ids if name in behaviours},
+                behaviour_folder=scenario.behaviour_folder,
+                faults=[f for f in scenario.faults if isinstance(f, Aimed) and any(map(f.aims_at, ids))],
+            )

@@ -1,0 +1,96 @@
+"""Imports the meter once, and forks a process for each job file that is named on standard input.
+
+It answers with a JSON line when a child has started, and another when it has ended. The standard library's
+fork server would import the user's main script again in every child.
+"""
+
+import gc
+import json
+import os
+import selectors
+import signal
+import sys
+from pathlib import Path
+
+from ndsm.wire import MODELS
+from ndsm_lab.launch.job import Job, do_job
+
+
+def main() -> None:
+    _preload()
+    lifeline, held = os.pipe()
+    woken, wake = os.pipe()
+    os.set_blocking(wake, False)
+    signal.signal(signal.SIGCHLD, lambda *_: None)
+    signal.set_wakeup_fd(wake, warn_on_full_buffer=False)
+    children: set[int] = set()
+    unread = b""
+    try:
+        with selectors.SelectSelector() as selector:
+            selector.register(0, selectors.EVENT_READ)
+            selector.register(woken, selectors.EVENT_READ)
+            while True:
+                for key, _ in selector.select():
+                    data = os.read(key.fd, 65536)
+                    if key.fd == woken:
+                        _reap(children)
+                        continue
+                    if not data:
+                        return
+                    *lines, unread = (unread + data).split(b"\n")
+                    for line in lines:
+                        children.add(_fork(Path(json.loads(line)), lifeline, (held, woken, wake)))
+    except BrokenPipeError:
+        pass  # The launcher is gone.
+    finally:
+        for child in children:
+            os.kill(child, signal.SIGKILL)
+            os.waitpid(child, 0)
+
+
+def _preload() -> None:
+    import concurrent.futures.thread  # noqa: F401
+    import encodings.idna  # noqa: F401
+
+    Job.model_rebuild()
+    for model in MODELS.values():
+        model.model_rebuild()
+    # Objects that the collector never visits stay on pages that the children share.
+    gc.collect()
+    gc.freeze()
+
+
+def _fork(job_file: Path, lifeline: int, not_the_childs: tuple[int, ...]) -> int:
+    if child := os.fork():
+        _tell(pid=child)
+        return child
+    status = 1
+    try:
+        signal.set_wakeup_fd(-1)
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        for descriptor in not_the_childs:
+            os.close(descriptor)
+        # What a user's behaviour prints must not reach the launcher as a reply.
+        os.dup2(lifeline, 0)
+        os.dup2(2, 1)
+        status = do_job(job_file, lifeline)
+        sys.stdout.flush()
+    finally:
+        os._exit(status)
+
+
+def _reap(children: set[int]) -> None:
+    while children:
+        child, status = os.waitpid(-1, os.WNOHANG)
+        if not child:
+            return
+        children.remove(child)
+        _tell(pid=child, status=os.waitstatus_to_exitcode(status))
+
+
+def _tell(**facts: int) -> None:
+    os.write(1, json.dumps(facts).encode() + b"\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,85 @@
+"""What one child of the launcher is to do, and the child's side of doing it."""
+
+import asyncio
+import logging
+import os
+import threading
+import traceback
+from collections.abc import Coroutine
+from pathlib import Path
+from typing import Any
+
+from ndsm.endpoint import Endpoint
+from ndsm.errors import NdsmError
+from ndsm.section import Section
+from ndsm_lab.eventloop import run_until_stopped
+from ndsm_lab.hosting.host import Host
+from ndsm_lab.hosting.serve import serve_hosts
+from ndsm_lab.logs import send_log_to
+from ndsm_utility.settings import Settings
+
+
+class UtilityJob(Section):
+    ledger: Path
+    settings: Settings
+    pause_at: int | None
+    metrics: str | None
+
+
+class Job(Section):
+    """Its file has mode 0600, and holds only this child's secrets."""
+
+    log: Path
+    endpoints: dict[str, Endpoint]
+    host: Host | None = None
+    utility: UtilityJob | None = None
+
+    def work(self) -> Coroutine[Any, Any, None]:
+        if self.host:
+            return serve_hosts([self.host], self.endpoints.__getitem__, None)
+        from ndsm_lab.launch.utility import serve_utility
+
+        assert self.utility
+        (endpoint,) = self.endpoints.values()
+        # The launcher passes these on to the user.
+        send_log_to(_Warnings(), logging.WARNING)
+        job = self.utility
+        return serve_utility(job.ledger, job.settings, endpoint, None, job.pause_at, job.metrics)
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), flush=True)
+
+
+def error_file(job_file: Path) -> Path:
+    return job_file.with_suffix(".error")
+
+
+def do_job(job_file: Path, lifeline: int) -> int:
+    """Returns the exit status. `lifeline` is a pipe that closes when the launcher is gone."""
+    threading.Thread(target=_exit_when_closed, args=(lifeline,), daemon=True).start()
+    job = Job.model_validate_json(job_file.read_bytes())
+    logging.raiseExceptions = False  # A full disk is the ledger's to report.
+    send_log_to(logging.FileHandler(job.log, encoding="utf-8", delay=True), logging.INFO, timed=True)
+    try:
+        run_until_stopped(job.work())
+    except (KeyboardInterrupt, asyncio.CancelledError):
+        return 130
+    except NdsmError as error:
+        return _report(job_file, str(error), error.exit_status)
+    except Exception as error:
+        logging.getLogger(__name__).info("%s", traceback.format_exc())
+        return _report(job_file, f"Internal error: {error!r}. The details are in {job.log}.", 1)
+    return 0
+
+
+def _report(job_file: Path, message: str, status: int) -> int:
+    logging.getLogger(__name__).info("Stopped: %s", message)
+    error_file(job_file).write_text(message, encoding="utf-8")
+    return status
+
+
+def _exit_when_closed(lifeline: int) -> None:
+    os.read(lifeline, 1)
+    os._exit(1)

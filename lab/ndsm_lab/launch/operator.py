@@ -1,0 +1,101 @@
+"""An operator's seat at a running grid: it follows the run, and can pause, step and direct it."""
+
+import asyncio
+import secrets
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+from ndsm import topics
+from ndsm.endpoint import Endpoint
+from ndsm.errors import NdsmError
+from ndsm.machine import Machine
+from ndsm.messages import Ack, Pace, Price, Programme, Request
+from ndsm.shell import Shell
+from ndsm.wire import Envelope, Rejected, decode
+
+_RESEND_SECONDS = 0.5
+
+
+class Operator(Machine):
+    """Use it through `operating`."""
+
+    subscriptions = (topics.PROGRAMME, topics.PRICE, topics.CONTROL_PACE, topics.CONTROL_ACK)
+
+    def __init__(
+        self, endpoint: Endpoint, wait_seconds: float, on_price: Callable[[Price], None] | None
+    ) -> None:
+        self.programme: Programme | None = None
+        self.price: Price | None = None
+        self.pace: Pace | None = None
+        self.online = False
+        self._on_price = on_price
+        self._acks: dict[str, Ack | None] = {}
+        self._changed = asyncio.Event()
+        self._shell = Shell(self, endpoint, wait_seconds)
+        self.task = asyncio.create_task(self._shell.run())
+        self.task.add_done_callback(lambda _: self._changed.set())
+
+    def connected(self, now: float) -> Iterable[Envelope]:
+        self.online = True
+        self._changed.set()
+        return ()
+
+    def disconnected(self, now: float) -> None:
+        self.online = False
+
+    def receive(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
+        with suppress(Rejected):
+            if envelope.topic == topics.PROGRAMME:
+                self.programme = decode(envelope, Programme)
+            elif envelope.topic == topics.CONTROL_PACE:
+                self.pace = decode(envelope, Pace)
+            elif envelope.topic == topics.PRICE:
+                self.price = decode(envelope, Price)
+                if self._on_price:
+                    self._on_price(self.price)
+            elif (ack := decode(envelope, Ack)).id in self._acks:
+                self._acks[ack.id] = ack
+        self._changed.set()
+        return ()
+
+    async def until(self, condition: Callable[[], object]) -> None:
+        """Wait for a condition on `online`, `programme`, `price` or `pace`."""
+        while not condition():
+            if self.task.done():
+                self.task.result()
+            self._changed.clear()
+            await self._changed.wait()
+
+    async def request(self, action: Any, seconds: float = 10, **fields: Any) -> Ack:
+        """Resend a `Request` until the utility answers. It may say no: see the ack's `accepted`."""
+        request = Request(id=secrets.token_hex(8), action=action, **fields)
+        self._acks[request.id] = None
+        until = asyncio.get_running_loop().time() + seconds
+        try:
+            while (ack := self._acks[request.id]) is None:
+                if asyncio.get_running_loop().time() >= until:
+                    raise NdsmError(
+                        f"The utility did not answer within {seconds:g} s. Is its run still going on?"
+                    )
+                self._shell.send([Envelope(topics.CONTROL_REQUEST, request)])
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_RESEND_SECONDS):
+                        await self.until(lambda: self._acks[request.id])
+            return ack
+        finally:
+            del self._acks[request.id]
+
+
+@asynccontextmanager
+async def operating(
+    endpoint: Endpoint, wait_seconds: float = 2, on_price: Callable[[Price], None] | None = None
+) -> AsyncIterator[Operator]:
+    """A connected operator. An unreachable broker or a wrong password raises at once."""
+    operator = Operator(endpoint, wait_seconds, on_price)
+    try:
+        await operator.until(lambda: operator.online)
+        yield operator
+    finally:
+        operator.task.cancel()
+        await asyncio.gather(operator.task, return_exceptions=True)

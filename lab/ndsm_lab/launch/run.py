@@ -1,0 +1,35 @@
+"""A run over real MQTT, from start to results."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ndsm_broker.local import Engine
+from ndsm_lab.access import Access
+from ndsm_lab.launch.grid import Launch, launched
+from ndsm_lab.results.folder import RunFolder
+from ndsm_lab.results.result import Result
+from ndsm_lab.scenario.fleet import resolve
+from ndsm_lab.scenario.model import Scenario
+
+
+async def run(
+    scenario: Scenario | None = None,
+    out: str | Path | None = None,
+    *,
+    engine: Engine | None = None,
+    broker: str | Sequence[str] = (),
+    credentials: str | Path | None = None,
+) -> Result:
+    """Play a scenario over MQTT, on a broker of its own unless `broker` or `credentials` name another.
+
+    Without `out`, its files last as long as the result.
+    """
+    fleet = resolve(scenario or Scenario())
+    urls = [broker] if isinstance(broker, str) else broker
+    file = Path(credentials) if credentials else None
+    access = Access.find(fleet.scenario.network.grid, urls, file) if urls or file else None
+    folder = RunFolder.temporary() if out is None else RunFolder(Path(out))
+    with folder.started(fleet):
+        async with launched(fleet, folder, Launch(engine=engine, access=access)) as grid:
+            await grid.finished()
+    return Result.export(folder)

@@ -1,0 +1,1 @@
+"""The folder of a run, and the results that are made from its ledger."""

@@ -1,0 +1,73 @@
+"""Writes a run's result files from its ledger, and holds them as typed values."""
+
+import csv
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Any, Self
+
+from ndsm_lab.results.accounts import Accounts, DayRow, MeterRow
+from ndsm_lab.results.folder import RunFolder
+from ndsm_lab.results.summary import Summary, Tally
+from ndsm_utility.ledger import Ledger
+
+MOST_METER_ROWS = 1_000_000
+
+
+@contextmanager
+def open_accounts(folder: RunFolder) -> Iterator[tuple[Ledger, Accounts]]:
+    """The run may still be going on."""
+    with Ledger.read(folder.ledger) as ledger:
+        yield ledger, Accounts(ledger, folder.fleet() if folder.scenario.exists() else None)
+
+
+class Result:
+    """`days` and `meters` are the rows of the two CSV files, and `summary` is `summary.json`."""
+
+    def __init__(self, folder: RunFolder, days: list[DayRow], summary: Summary) -> None:
+        self._folder = folder
+        self.days = days
+        self.summary = summary
+
+    @property
+    def folder(self) -> Path:
+        return self._folder.path
+
+    @cached_property
+    def meters(self) -> list[MeterRow]:
+        with open_accounts(self._folder) as (_, accounts):
+            days = zip(self.days, accounts.days(), strict=False)
+            return [row for _, account in days for row in account.meter_rows()]
+
+    def meter(self, name: str) -> list[MeterRow]:
+        """One household's rows."""
+        if not (rows := [row for row in self.meters if row.meter == name]):
+            raise KeyError(f"No meter {name!r} took part in this run.")
+        return rows
+
+    @classmethod
+    def export(cls, folder: RunFolder, all_meters: bool = False) -> Self:
+        """Write the result files. Past a million rows, `meters.csv` is written only for `all_meters`."""
+        with open_accounts(folder) as (ledger, accounts), ExitStack() as files:
+            tally, meters = Tally(accounts, ledger.settings.days), None
+            few = ledger.settled_days() * len(accounts.ids) <= MOST_METER_ROWS
+            # One that is already there must not go stale beside the other files.
+            if all_meters or few or (folder.path / "meters.csv").exists():
+                meters = _table(files.enter_context(folder.writing("meters.csv")), MeterRow._fields)
+            for account in accounts.days():
+                tally.add(account)
+                if meters:
+                    meters.writerows(account.meter_rows())
+        with folder.writing("days.csv") as file:
+            _table(file, DayRow._fields).writerows(tally.rows)
+        summary = tally.summary()
+        with folder.writing("summary.json") as file:
+            file.write(summary.model_dump_json(indent=2) + "\n")
+        return cls(folder, tally.rows, summary)
+
+
+def _table(file: IO[str], header: tuple[str, ...]) -> Any:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(header)
+    return writer

@@ -1,0 +1,1 @@
+"""Scenario files, and the fleet that one describes."""

@@ -1,0 +1,74 @@
+"""Problems that show only when a scenario's parts are put together."""
+
+import fnmatch
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+
+from ndsm.errors import InputError
+from ndsm.tariff import Season
+from ndsm_lab.faults.aim import Aimed
+from ndsm_lab.hosting.behaviours import behaviour_class
+from ndsm_lab.scenario.model import Scenario
+from ndsm_utility.settings import Stay
+
+
+def season_problems(scenario: Scenario) -> Iterator[str]:
+    for number, season in enumerate(scenario.seasons):
+        tariff = scenario.tariff.model_dump() | season.model_dump(exclude_none=True)
+        if tariff["critical_peak"] and tariff["peak_price"] <= tariff["off_peak_price"]:
+            yield (
+                f"seasons[{number}]: its peak_price {tariff['peak_price']:g} is not above its off_peak_price "
+                f"{tariff['off_peak_price']:g}. Raise it, or set critical_peak = false."
+            )
+    for (_, first), (number, second) in itertools.combinations(enumerate(scenario.seasons), 2):
+        if shared := _first_shared_day(first, second):
+            yield (
+                f"seasons[{number}]: {second.name!r} overlaps {first.name!r} on {shared}. "
+                "Both ends are included, so end one on the day before the other starts."
+            )
+
+
+def behaviour_problems(scenario: Scenario) -> Iterator[str]:
+    for number, group in enumerate(scenario.households):
+        try:
+            behaviour_class(group.behaviour, scenario.behaviour_folder)
+        except InputError as error:
+            yield f"households[{number}].behaviour: {error}"
+
+
+def fleet_problems(scenario: Scenario, ids_by_group: Sequence[Sequence[str]]) -> Iterator[str]:
+    everyone = Counter(itertools.chain.from_iterable(ids_by_group))
+    if twice := [name for name, count in everyone.items() if count > 1]:
+        yield f"households: {len(twice)} ids, such as {twice[0]}, occur twice. Give each group its own name."
+    groups = list(zip(scenario.households, ids_by_group, strict=True))
+    for number, (_, ids) in enumerate(groups):
+        if len(longest := max(ids, key=len)) > 64:
+            yield f"households[{number}].name: the id {longest} has over 64 characters. Shorten the name."
+    stays = [Stay(meters=[], joins=group.joins, leaves=group.leaves) for group, _ in groups]
+    for day in sorted({0} | {stay.leaves for stay in stays if stay.leaves and stay.leaves < scenario.days}):
+        if not any(stay.covers(day) for stay in stays):
+            yield f"households: nobody is on the grid on day {day}. Change joins or leaves."
+    ours = [name for group, ids in groups if not group.external for name in ids]
+    for number, fault in enumerate(scenario.faults):
+        if isinstance(fault, Aimed) and not fnmatch.filter(everyone, fault.meter):
+            some = ", ".join(ids[0] for ids in ids_by_group[:5])
+            yield f"faults[{number}].meter: {fault.meter!r} matches no meter. Ids look like {some}."
+        elif isinstance(fault, Aimed) and not any(map(fault.aims_at, ours)):
+            yield (
+                f"faults[{number}].meter: {fault.meter!r} matches no meter that ndsm runs. "
+                "Check the letter case; an external meter must make its own faults."
+            )
+
+
+def _first_shared_day(first: Season, second: Season) -> str | None:
+    # Two ranges that meet share the start of one of them, in some year that both cover.
+    years = {int(s.start[:4]) + later for s in (first, second) if not s.yearly for later in (0, 1)} or {2024}
+    starts = {s.start if not s.yearly else f"{year}-{s.start}" for s in (first, second) for year in years}
+    for start in sorted(starts):
+        year, month, day_of_month = map(int, start.split("-"))
+        day = date(min(year, 9998), month, 1) + timedelta(days=day_of_month - 1)
+        if first.holds(day) and second.holds(day):
+            return day.isoformat()[5 if first.yearly and second.yearly else 0 :]
+    return None

@@ -1,0 +1,124 @@
+"""One `[[households]]` entry: a group of households that are alike, or that come from data."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from ndsm.section import AnySpelling, Numeric, Section
+from ndsm.topics import NAME_PATTERN, RESERVED_PREFIX
+from ndsm.week import WEEKDAYS, Weekday
+from ndsm_lab.data.options import ReadOptions
+from ndsm_lab.faults.aim import Day, Fraction, OneOrMore
+from ndsm_lab.scenario.types import SLOT_COUNTS, TypeName
+
+Hosting = Annotated[Literal["auto", "process", "shared", "concentrator"], AnySpelling]
+Amount = Annotated[float, Field(ge=0, le=1e5), Numeric]
+
+_LENGTHS = f"{', '.join(map(str, SLOT_COUNTS[:-1]))} or {SLOT_COUNTS[-1]}"
+
+
+def _as_rows(value: Any) -> Any:
+    """A day's load, a list of seven, or a table of them by weekday."""
+    if isinstance(value, dict):
+        by_weekday = {str(name).strip().lower(): load for name, load in value.items()}
+        if unknown := [name for name in by_weekday if name not in WEEKDAYS]:
+            raise ValueError(f"{unknown[0]!r} is not a weekday. Use {', '.join(WEEKDAYS)}.")
+        if missing := [name for name in WEEKDAYS if name not in by_weekday]:
+            raise ValueError(f"a week has 7 days, and this has {len(by_weekday)}. Add {', '.join(missing)}.")
+        return [by_weekday[name] for name in WEEKDAYS]
+    if isinstance(value, list | tuple) and not any(isinstance(each, list | tuple) for each in value):
+        return [value]
+    return value
+
+
+def _check_rows(rows: list[list[float]]) -> list[list[float]]:
+    if len(rows) not in (1, 7):
+        raise ValueError(
+            f"a week has 7 days, and this has {len(rows)}. Give seven lists from Monday, or one."
+        )
+    for row in rows:
+        if len(row) not in SLOT_COUNTS:
+            raise ValueError(f"a day of {len(row)} values does not divide into slots. Give {_LENGTHS}.")
+    return rows
+
+
+def _check_weights(k: list[float]) -> list[float]:
+    if len(k) not in (1, *SLOT_COUNTS):
+        raise ValueError(f"{len(k)} weights do not divide into slots. Give one number, or {_LENGTHS}.")
+    return k
+
+
+Rows = Annotated[list[list[Amount]], BeforeValidator(_as_rows), AfterValidator(_check_rows)]
+
+
+class PatternChange(Section):
+    """From `day` on the desired load is `load_kwh`, or the group's first one, times `scale`."""
+
+    day: Annotated[int, Field(ge=1, le=1_000_000), Numeric]
+    load_kwh: Rows | None = None
+    scale: Annotated[float, Field(ge=0, le=10), Numeric] = 1
+
+
+class Group(ReadOptions):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    name: str | None = None
+    count: Annotated[int, Field(ge=1, le=10_000_000), Numeric] | None = None
+    type: Annotated[TypeName, AnySpelling] = "type1"
+    load_kwh: Rows | None = None
+    k: Annotated[list[Amount], OneOrMore, AfterValidator(_check_weights)] | None = None
+    omega: Amount | None = None
+    max_discomfort: Amount | None = None
+    shiftable: Fraction = 0.4
+    behaviour: str = "rational"
+    cannot_shift: Annotated[tuple[Annotated[Weekday, AnySpelling], ...], OneOrMore] = ()
+    external: bool = False
+    hosting: Hosting | None = None
+    data: (
+        Annotated[tuple[Annotated[str, BeforeValidator(str)], ...], Field(min_length=1), OneOrMore] | None
+    ) = None
+    weekly: bool = False
+    joins: Day | None = None
+    leaves: Annotated[int, Field(ge=1, le=1_000_000), Numeric] | None = None
+    changes: tuple[PatternChange, ...] = ()
+
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(**{key: getattr(self, key) for key in ReadOptions.model_fields})
+
+    @field_validator("name")
+    @classmethod
+    def _fits_a_topic(cls, name: str | None) -> str | None:
+        if name is not None and not (re.fullmatch(NAME_PATTERN, name) and len(name) <= 48):
+            raise ValueError(f"{name!r} cannot go in a topic. Use up to 48 letters, digits, - and _.")
+        if f"{name}-".startswith(RESERVED_PREFIX):
+            raise ValueError(
+                f"ids that start with {RESERVED_PREFIX} are the product's own. Choose another name."
+            )
+        return name
+
+    @field_validator("behaviour")
+    @classmethod
+    def _names_a_behaviour(cls, behaviour: str) -> str:
+        if behaviour.strip().lower() in ("rational", "obedient"):
+            return behaviour.strip().lower()
+        if not re.fullmatch(r"[\w.]+:[\w.]+", behaviour):
+            raise ValueError(
+                f'{behaviour!r} is not a behaviour. Use "rational", "obedient" or "module:Class".'
+            )
+        return behaviour
+
+    @model_validator(mode="after")
+    def _has_one_source_of_load(self) -> Self:
+        if self.data and self.load_kwh:
+            raise ValueError("data and load_kwh both give the desired load. Keep one.")
+        for_data = [key for key in ReadOptions.model_fields if getattr(self, key) is not None]
+        if self.weekly and not (self.load_kwh and len(self.load_kwh) == 7):
+            for_data.append("weekly")
+        if for_data and not self.data:
+            raise ValueError(
+                f"{for_data[0]} says how to read a file, and there is none. Add data, or remove it."
+            )
+        if self.joins is not None and self.joins == self.leaves:
+            raise ValueError(f"it joins and leaves on day {self.joins}. Change one of them.")
+        return self

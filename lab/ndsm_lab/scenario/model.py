@@ -1,0 +1,77 @@
+"""A scenario: everything that decides a run's results, and how it is hosted."""
+
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError
+
+from ndsm.errors import InputError
+from ndsm.section import Numeric, Section
+from ndsm.tariff import GOALS, Season, Tariff
+from ndsm.topics import DEFAULT_GRID, NAME_PATTERN
+from ndsm_lab.faults.aim import Fraction
+from ndsm_lab.faults.kinds import Fault
+from ndsm_lab.scenario.group import Group, Hosting
+from ndsm_lab.scenario.problems import describe
+from ndsm_lab.scenario.types import Slots
+from ndsm_utility.settings import Days, Mechanism, Timing
+
+
+class Network(Timing):
+    hosting: Hosting = "auto"
+    grid: Annotated[str, Field(pattern=NAME_PATTERN)] = DEFAULT_GRID
+
+
+class Baselines(Section):
+    renewable_probability: Fraction = 0.8
+
+
+def _paper_fleet() -> tuple[Group, ...]:
+    return tuple(
+        Group.model_validate({"name": n, "count": 10, "type": f"type{i}"}) for i, n in enumerate("abc", 1)
+    )
+
+
+class Scenario(Section):
+    """Takes the keys of a scenario file, with tables as dicts. Raises `InputError`."""
+
+    version: Literal[1] = 1
+    days: Days = 30
+    slots: Slots = 24
+    seed: Annotated[int, Field(ge=0, lt=2**63), Numeric] = 1
+    start: Annotated[date, Field(ge=date(1900, 1, 1), le=date(7000, 1, 1))] = date(2026, 1, 5)
+    #: Where `module:Class` behaviours are looked for first. A scenario file's own folder by default.
+    behaviour_folder: str | None = None
+    tariff: Tariff = Field(default_factory=Tariff)
+    mechanism: Mechanism = Field(default_factory=Mechanism)
+    network: Network = Field(default_factory=Network)
+    baselines: Baselines = Field(default_factory=Baselines)
+    seasons: tuple[Season, ...] = ()
+    households: Annotated[tuple[Group, ...], Field(min_length=1)] = Field(default_factory=_paper_fleet)
+    faults: tuple[Fault, ...] = ()
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise InputError.listing("scenario", describe(error, Scenario)) from None
+
+    # Without this, pydantic would route `model_validate` through the `__init__` above.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    def document(self) -> dict[str, Any]:
+        """The keys of a file that gives this scenario."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def changed(self, **keys: Any) -> Self:
+        """A copy with these keys replaced. A dict for a table replaces only the keys that it has."""
+        document = self.document()
+        for key, value in keys.items():
+            if isinstance(value, dict) and isinstance(document.get(key), dict):
+                replaced = GOALS if any(goal in value for goal in GOALS) else ()
+                value = {name: old for name, old in document[key].items() if name not in replaced} | value
+            document[key] = value
+        return type(self)(**document)
+
+    def with_fault(self, *faults: Fault | dict[str, Any]) -> Self:
+        return self.changed(faults=[*self.faults, *faults])

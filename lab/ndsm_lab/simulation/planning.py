@@ -1,0 +1,57 @@
+"""A fleet's first plan, made in memory from its meters' own enrolments and offers."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ndsm.messages import Message
+from ndsm.week import weekday_of
+from ndsm.wire import Envelope
+from ndsm_lab.hosting.placement import concentrators, divide, hosts
+from ndsm_lab.scenario.fleet import Fleet
+from ndsm_meter.concentrator import Concentrator
+from ndsm_utility.directory import Directory
+from ndsm_utility.gathering import Enrolling, Offering
+from ndsm_utility.planning.goal import Call, Offers
+from ndsm_utility.planning.planner import Brief, Plan, Planning
+from ndsm_utility.preparation import programme
+from ndsm_utility.question import Late, Question
+
+
+class Survey:
+    """Asks the meters what the utility would ask them on day 0."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        places = list(divide("concentrator", [name for members in fleet.groups for name in members.ids]))
+        self._settings = settings = fleet.settings(concentrators(places))
+        self._directory = Directory(settings.roster)
+        self._clients = [Concentrator(host.name, list(host.meters())) for host in hosts(fleet, places)]
+        enrolling = Enrolling(programme(settings, "", "enrolling", 0), self._directory, None)
+        self._ask(enrolling)
+        weekday, no_debts = weekday_of(settings.start, 0), np.zeros(len(fleet.ids))
+        self.brief = Brief(settings.tariff_on(0), settings.mechanism, weekday, enrolling.demands(), no_debts)
+
+    def offers(self, call: Call) -> Offers:
+        demands = self.brief.demands
+        invitation = programme(self._settings, "", "offering", 0, call)
+        offering = Offering(invitation, self._directory, demands.present, demands, call)
+        self._ask(offering)
+        return offering.offers
+
+    def carry_out(self, planning: Planning) -> Plan:
+        """Answer each call of `plan(self.brief)` or `plan_or_advise(self.brief)`."""
+        try:
+            call = next(planning)
+            while True:
+                call = planning.send(self.offers(call))
+        except StopIteration as done:
+            chosen: Plan = done.value
+            return chosen
+
+    def _ask(self, question: Question) -> None:
+        for topic, body, _ in question.ask(0):
+            for client in self._clients:
+                for answer in client.receive(Envelope(topic, body), 0):
+                    assert isinstance(answer.body, Message)
+                    with suppress(Late):  # The batch holds only households that join later.
+                        question.take(client.name, answer.body)
