@@ -44,6 +44,7 @@ def test_two_plausible_energy_columns_need_a_choice(read, refusal):
         assert read(lines, column=column)["total_kwh"] == approx(2 * DAILY_KWH)
     assert read(lines, column=[2, 3])["total_kwh"] == approx(6 * DAILY_KWH)
     assert read(lines, layout="wide")["households"] == 2
+    assert "cannot hold values and also" in refusal(lines, column=2, household_column=2)
     assert "no single column is called 'kwh'" in refusal(lines, column="kwh")
 
 
@@ -75,10 +76,21 @@ def test_the_stamp_position_and_the_time_column_can_be_given(read):
 
 
 @pytest.mark.parametrize("block_bytes", [300, text.BLOCK_BYTES])
-@pytest.mark.parametrize("line", [3, 30])
+@pytest.mark.parametrize("line", [4, 30])
 @pytest.mark.parametrize(
     "broken",
-    ["{t},0.2x", "{t},0,25", "{t}", "2024-02-30 04:00:00,0.2", "yesterday,0.2", "{t},inf", '{t},"1,234"'],
+    [
+        "{t},0.2x",
+        "{t},0,25",
+        "{t}",
+        "2024-02-30 04:00:00,0.2",
+        "yesterday,0.2",
+        "{t},inf",
+        "{t},1e308",
+        "garbled",
+        "x,y",
+        '{t},"1,234"',
+    ],
 )
 def test_a_broken_row_is_named_by_its_line(read, monkeypatch, broken, line, block_bytes):
     monkeypatch.setattr(text, "BLOCK_BYTES", block_bytes)
@@ -104,11 +116,17 @@ REFUSALS = {
     "daily totals": [["Date,kWh", *DAILY], ["Date,kWh", *(row.replace(",", " 00:00,") for row in DAILY)]],
     "prices": [
         table("Time,Price (EUR/MWh)"),
+        table("Time,Tariff"),
         table("valid_from,Unit rate (p/kWh)"),
         table("Time,Value,Unit", lambda t, v: f"{t},{v},ct/kWh"),
         ["Day-ahead prices", *table("Time,Value")],
         ["Prices (EUR/MWh)", "Date," + ",".join(f"{h}:00" for h in range(24)), "2024-01-15" + ",0.3" * 24],
     ],
+    "could each be": [
+        table("time,energy,usage", lambda t, v: f"{t},{v},{v * 2}"),
+        table("time,Home mains (kWh),Home fridge (kWh)", lambda t, v: f"{t},{v},0.1"),
+    ],
+    "different units": [table("Time,kWh,Unit", lambda t, v: f"{t},{v},Wh")],
     "120 minutes apart": [[table()[0], *table()[1::2]]],
     "no household has enough readings": [table()[:9]],
     "only export": [table("Time,Export kWh")],

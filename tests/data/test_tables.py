@@ -89,6 +89,7 @@ LAYOUTS = {
     "a total above the readings": [table()[0], "Total,24.58", *table()[1:]],
     "the header again": [*table()[:25], table()[0], *table()[25:]],
     "a title with dates": ["From,2024-01-15 00:00", "To,2024-01-16 23:00", "Sum,24.58", *table()],
+    "a summary table above": ["From,To,kWh", "2024-01-15 00:00,2024-01-17 00:00,24.58", "", *table()],
     "a note over two lines": table("time,kwh,notes", lambda t, v: f'{t},{v},"read\nagain"'),
     "cost, weather and gas beside it": table(
         "Time,Cost (EUR),Electricity (kWh),Gas (kWh),Temperature,Price (p/kWh)",
@@ -109,6 +110,14 @@ LAYOUTS = {
         lambda t, v: f"{t},General usage,{v / 2}", lambda t, v: f"{t},Controlled load,{v / 2}"),
     "estimated and actual rows": table(
         "Start,Read type,kWh", lambda t, v: f"{t},{'Estimated' if t.hour % 5 else 'Actual'},{v}"),
+    "an address that looks like a unit": table("Time,kWh,Service address", lambda t, v: f"{t},{v},1 W Road"),
+    "a unit with a space": table("Time,Consumption (K Wh)"),
+    "dashes under the header": ["Date,Time,kWh", *table("-,-,-", lambda t, v: f"{t:%F,%R},{v}")],
+    "an id under an unknown header": table("Punkt,Tid,Mængde", lambda t, v: f"5713131,{t},{v}"),
+    "the time before the date": table(row=lambda t, v: f"{t:%R %d/%m/%Y},{v}"),
+    "a browser's stamps": table(row=lambda t, v: f"{t:%a %b %d %Y %T} GMT+0100 (Central European Time),{v}"),
+    "days by worded hours": by_day("Date", [f"{datetime(2024, 1, 1, h):%I %p} kWh use" for h in range(24)]),
+    "days by ranges of hours": by_day("Date", [f"{h}-{h + 1}" for h in range(24)]),
     "days by start": by_day("Date", [f"{h:02}:00" for h in range(24)]),
     "days by end": by_day("Date", [f"{(h + 1) % 24}:00" for h in range(24)]),
     "days by range": by_day("Date", [f"{h:02}:00-{h + 1:02}:00" for h in range(24)]),

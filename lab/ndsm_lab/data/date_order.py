@@ -21,9 +21,6 @@ def find_date_order(first: list[str], rest: Iterable[list[str]], account: Accoun
         return "dmy"
     example = next(text for text in first if stamps.open_dates([text]))
     orders = _possible(dates)
-    # No country writes the month first with points.
-    if re.search(r"\d\.\s?\d+\.", example) and "dmy" in orders and "mdy" in orders:
-        orders.remove("mdy")
     chunks = iter(rest)
     while len(orders) > 1 and (texts := next(chunks, None)) is not None:
         dates |= stamps.open_dates(texts)
@@ -61,6 +58,9 @@ def _by_calendar(dates: Dates, orders: list[DateOrder], example: str, account: A
     # A year comes first only if that joins more days.
     if "ymd" in orders and runs["ymd"] <= max(runs[order] for order in orders if order != "ymd"):
         orders = [order for order in orders if order != "ymd"]
+    # No country writes the month first with points.
+    if re.search(r"\d\.\s?\d+\.", example) and "dmy" in orders and runs.get("mdy", 0) < max(runs["dmy"], 2):
+        orders = [order for order in orders if order != "mdy"]
     if all(days[order] == days[orders[0]] for order in orders):
         return orders[0]
     best, second = sorted(orders, key=lambda order: -runs[order])[:2]

@@ -129,13 +129,15 @@ def _stamp(channels: list[_Channel], account: Account) -> Stamp:
         if "stamps" not in account.facts:
             account.note("stamps", f"the {stated} of each interval")
         return stated
-    ends = 0
+    ends = doubts = 0
     for each in channels:
         first, last = (
             int(each.line.instant[n] + each.line.shift[n] + 30) // MINUTE * MINUTE for n in (0, -1)
         )
         early = MINUTE if each.step > MINUTE and first % each.step == each.step - MINUTE else 0
-        ends += (first + early) % DAY == each.step and (last + early) % DAY == 0
+        first, last = (first + early) % DAY, (last + early) % DAY
+        ends += first == each.step and last == 0
+        doubts += (last == 0 and first != 0) or (first == each.step and last != DAY - each.step)
     if ends > len(channels) / 2:
         account.note("stamps", "the end of each interval")
         account.warn(
@@ -143,6 +145,10 @@ def _stamp(channels: list[_Channel], account: Account) -> Stamp:
             f"If it is the start, give {setting('stamp', 'start')}."
         )
         return "end"
+    if doubts > len(channels) / 2:
+        account.warn(
+            f"took each stamp as its interval's start. If it is the end, give {setting('stamp', 'end')}."
+        )
     account.note("stamps", "the start of each interval (assumed; --stamp end says otherwise)")
     return "start"
 
@@ -161,18 +167,15 @@ def _run(channel: _Channel, start: Ints, seconds: Ints, amounts: Floats) -> Run:
 
 def _from_intervals(channel: _Channel, stamp: Stamp, options: ReadOptions, account: Account) -> Run:
     line, step = channel.line, channel.step
-    seconds = line.seconds
-    if seconds is None:
-        seconds = np.broadcast_to(np.int64(step), line.instant.shape)
-        if step % MINUTE or line.instant[0] % MINUTE or (np.diff(line.instant) != step).any():
-            if (on_grid := spacing.snapped(line, step, account)) is None:
-                return _from_samples(channel, stamp, account)
-            line = on_grid
-            seconds = np.broadcast_to(np.int64(step), line.instant.shape)
-            if len(line.instant) > 1 and not options.interval_minutes:
-                steps = spacing.steps_between(line.instant, step)
-                if steps.strides != (0,):
-                    seconds = np.r_[steps, steps[-1]] if stamp == "start" else np.r_[steps[0], steps]
+    seconds = np.broadcast_to(np.int64(step), line.instant.shape) if line.seconds is None else line.seconds
+    if line.seconds is None and (
+        step % MINUTE or line.instant[0] % MINUTE or (np.diff(line.instant) != step).any()
+    ):
+        if (on_grid := spacing.snapped(line, step, account)) is None:
+            return _from_samples(channel, stamp, account)
+        line, seconds = on_grid, seconds[: len(on_grid.instant)]
+        if not options.interval_minutes:
+            seconds = spacing.durations(line, step, stamp, account)
     start = line.instant + line.shift
     if stamp == "end":
         # The interval that ends as the clocks change began on the old clock.

@@ -85,7 +85,7 @@ class _Feed:
         try:
             start, duration = int(reading["start"]), int(reading.get("duration", 0))
             value = float(reading.get("value", "nan"))
-            if not (0 < start < 4e9 and 0 <= duration < 4e9) or np.isinf(value):
+            if not (0 < start < 4e9 and 0 <= duration < 4e9) or abs(value) >= limits.VALUE:
                 raise ValueError
         except (KeyError, ValueError):
             warning = (

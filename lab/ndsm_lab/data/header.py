@@ -119,7 +119,9 @@ def _first_data_row(sample: list[Row], is_data: Callable[[list[str]], bool]) -> 
         if not is_data(cells) or not any(map(is_number, cells)):
             continue
         more = [is_data(each) for each in following]
-        headed = bool(following) and not more[0] and _is_header(following[0], cells)
+        headed = (
+            bool(following) and not more[0] and _names_time(following[0]) and _is_header(following[0], cells)
+        )
         if (
             len(more) < 2
             or (sum(more) >= len(more) / 2 and not headed)
@@ -137,14 +139,20 @@ def _any_data(sample: list[Row], after: int, is_data: Callable[[list[str]], bool
 
 def _is_header(cells: list[str], data: list[str]) -> bool:
     """Whether a row names the columns of a row of data, as opposed to a title or a broken row."""
-    filled = [cell for cell in cells if cell.strip()]
+    filled = [cell for cell in cells if not is_gap(cell)]
     needed = sum(bool(cell.strip()) for cell in data)
     if len(filled) < max(needed / 2, 2) and not (filled and not cells[0].strip() and needed == 2):
         return False
-    fractions = any(is_number(cell) and re.fullmatch(r"-?\d*[.,]\d+", cell.strip()) for cell in filled[:30])
+    fractions = any(
+        is_number(cell) and re.fullmatch(r"-?\d*[.,]0*[1-9]\d*", cell.strip()) for cell in filled[:30]
+    )
     dotted_times = sum(shape_of(cell) is not None for cell in filled) >= 24 and "23.00" in filled
     dated = any(kind_of(cell) == "date" for cell in filled[:30])
     return not dated and (dotted_times or not fractions)
+
+
+def _names_time(cells: list[str]) -> bool:
+    return any(words.TIME.search(said) or words.START.search(said) for said in map(words.plain, cells[:30]))
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -160,8 +168,13 @@ def _header(sample: list[Row], start: int, body: list[list[str]]) -> tuple[int |
     for place in range(start - 1, max(start - 6, -1), -1):
         cells = sample[place][1]
         above = sample[place - 1][1] if place else []
-        stamp_unnamed = not any(words.TIME.search(words.plain(cell)) for cell in cells)
-        if _is_units(cells) and stamp_unnamed and len(above) >= len(cells) and _is_header(above, fullest):
+
+        if (
+            _is_units(cells)
+            and not _names_time(cells)
+            and len(above) >= len(cells)
+            and _is_header(above, fullest)
+        ):
             units = cells + [""] * len(above)
             return place - 1, [f"{a} {b}".strip() for a, b in zip(above, units, strict=False)], place + 1
         if _is_header(cells, fullest):

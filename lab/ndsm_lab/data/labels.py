@@ -68,7 +68,8 @@ def settled(found: list[Labelled], options: ReadOptions, account: Account) -> li
 def _at_one_time(group: list[Labelled]) -> bool:
     pairs = ((a, b) for a, b in combinations(group, 2) if (a.label, a.meter) != (b.label, b.meter))
     return any(
-        np.isin(a.series.clock, b.series.clock).mean() > 0.05 or _interleaved(a.series, b.series)
+        np.isin(a.series.clock, b.series.clock).sum() > len(a.series.clock) / 20
+        or _interleaved(a.series, b.series)
         for a, b in pairs
     )
 

@@ -48,11 +48,15 @@ def find_layout(head: Head, options: ReadOptions, account: Account) -> Layout:
     if days:
         sources = [Source(days.columns[0], "import")]
     else:
-        sources = value_sources(head, free, household is not None, options, account)
+        sources = value_sources(head, free, bool(household or labels), options, account)
         _check_times_of_day(timing, account)
     if sources[0].household:
         household = meter = None
     values = days.columns if days else [source.column for source in sources]
+    if twice := [column.name for column in values if column in (household, *timing.columns)]:
+        raise account.error(
+            f"{listed(twice)} cannot hold values and also the time or the household. Name another."
+        )
     used = {*timing.columns, *values, household, meter, *labels}
     unused = [column for column in head.columns if column not in used]
     _check_titles(head, [] if named or options.unit else values, labels, account)
@@ -99,8 +103,7 @@ def _id_columns(
     ranks = {
         column: rank
         for column in free[:200]
-        if (rank := words.household_rank(column.name)) is not None
-        and _holds_ids(column, has_values or len(numeric) > 1)
+        if (rank := _id_rank(column)) is not None and _holds_ids(column, has_values or len(numeric) > 1)
     }
     if options.household_column:
         household = head.find(options.household_column, "household_column", account)
@@ -112,13 +115,22 @@ def _id_columns(
     return household, next(iter(meters), None), [household, *ranks]
 
 
+def _id_rank(column: Column) -> int | None:
+    """Under any header, a long number that never changes is no reading."""
+    rank, said = words.household_rank(column.name), meaning(column.name)
+    unchanging = len(column.filled) == 1 < len(column.cells) / 10 and clean_id(column.filled[0]).isdigit()
+    if rank is None and unchanging and len(column.filled[0]) >= 6 and not (said.says_energy or said.register):
+        return len(words.HOUSEHOLD_RANKS)
+    return rank
+
+
 def _holds_ids(column: Column, other_numbers: bool) -> bool:
     if column.kind != "number":
         return column.kind == "text" and not all(
             meaning(cell).says_energy and not re.search(r"\d", cell) for cell in column.filled
         )
     said = meaning(column.name)
-    whole = all(re.fullmatch(r"[\d\s'\"=]+|\d[.,]\d+[eE]\+\d\d", cell) for cell in column.filled[:50])
+    whole = all(re.fullmatch(r"[\d\s'\"=]+([.,]0)?|\d[.,]\d+[eE]\+\d\d", cell) for cell in column.filled[:50])
     numbered = re.search(r"\d|\s[a-z]$", column.said)
     return whole and other_numbers and not (said.unit or said.flow or numbered)
 
@@ -135,11 +147,9 @@ def _is_label(column: Column, options: ReadOptions) -> bool:
     if any(words.plain(cell) in named for cell in cells):
         return True
     header = meaning(column.name)
-    if (
-        words.REMARK.search(column.said)
-        or header.other
-        or (header.price and not re.search("rate", column.said))
-    ):
+    is_price = header.price and not re.search("rate|tari", column.said)
+    is_place = words.PLACE.search(column.said) and not by_header
+    if words.REMARK.search(column.said) or header.other or is_price or is_place:
         return False
     said = [meaning(cell) for cell in cells]
     telling = sum(it.says_energy or it.other or it.part or it.price for it in said)
@@ -194,4 +204,4 @@ def _title_id(head: Head) -> str | None:
 
 def clean_id(cell: str) -> str:
     """Without the marks that keep a spreadsheet from taking an id for a number."""
-    return cell.strip().lstrip("=").strip("'\" ")
+    return re.sub(r"^(\d+)[.,]0$", r"\1", cell.strip().lstrip("=").strip("'\" "))

@@ -5,6 +5,8 @@ MB = 1 << 20
 FILE_BYTES = 16_384 * MB
 LINE_BYTES = 2 * MB
 READINGS = 250_000_000
+# A larger value is a broken one, and could overflow a sum.
+VALUE = 1e15
 ARCHIVE_DEPTH = 3
 ARCHIVE_MEMBERS = 20_000
 # An archive may expand this many times over, once it is past the size below.

@@ -7,6 +7,7 @@ from datetime import date
 
 import numpy as np
 
+from ndsm_lab.data import limits
 from ndsm_lab.data.labels import names
 from ndsm_lab.data.numbers import is_gap, is_number
 from ndsm_lab.data.options import ReadOptions
@@ -146,7 +147,7 @@ class _Reader:
             values = np.array(cells, np.float64)
         except ValueError:
             values = np.array([_number(cell) for cell in cells])
-        for place in np.flatnonzero(~np.isfinite(values)):
+        for place in np.flatnonzero(~(np.abs(values) < limits.VALUE)):
             values[place] = np.nan
             self.account.tally(
                 "skipped {count} value(s) that are not numbers, the first on {first}.",

@@ -1,10 +1,12 @@
 """Numbers with either decimal mark, and the many ways to write "no value"."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 
+from ndsm_lab.data import limits
 from ndsm_lab.data.options import Decimal, setting
 from ndsm_lab.data.series import Account, Floats, Mask
 from ndsm_lab.data.words import meaning
@@ -24,7 +26,7 @@ def is_gap(text: str) -> bool:
 
 
 def _match(text: str) -> re.Match[str] | None:
-    tidy = text.translate(_TIDY).strip().lower()
+    tidy = unicodedata.normalize("NFKC", text.translate(_TIDY)).strip().lower()
     if " " in tidy:
         tidy = re.sub(r" (?=\d{3}(?!\d)|k?w)", "", tidy)
     if tidy.startswith("(") and tidy.endswith(")"):
@@ -62,7 +64,7 @@ class Numbers:
         matches = [_match(text) for text in texts]
         self.mark = self.mark or self._find_mark([match[1] for match in matches if match])
         values = np.array([self._value(match) if match else np.nan for match in matches], np.float64)
-        broken = ~np.isfinite(values)
+        broken = ~(np.abs(values) < limits.VALUE)
         values[broken] = np.nan
         for row in np.flatnonzero(broken).tolist():
             broken[row] = not is_gap(texts[row])

@@ -151,7 +151,7 @@ class TextSheet(Sheet):
             frame = self._frame(block, request, numeric, spare)
             if frame is not None and len(frame) == len(filled) and frame[list(spare)].isna().all(axis=None):
                 numbers = {column: frame[column].to_numpy() for column in numeric}
-                if not any(np.isinf(values).any() for values in numbers.values()):
+                if not any((np.abs(values) >= limits.VALUE).any() for values in numbers.values()):
                     rest = [column for column in (*request.texts, *request.values) if column not in numbers]
                     return Chunk(line + filled, {n: Texts.of(frame[n]) for n in rest}, numbers), len(ends)
         return None

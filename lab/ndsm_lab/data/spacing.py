@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ndsm_lab.data.options import setting
+from ndsm_lab.data.options import Stamp, setting
 from ndsm_lab.data.series import DAY, HOUR, MINUTE, Account, Floats, Ints, commonest, moment
 from ndsm_lab.data.timeline import Timeline
 
@@ -47,12 +47,25 @@ def steps_between(instant: Ints, step: int) -> Ints:
     steps = np.diff(instant)
     edges = np.flatnonzero(np.r_[True, steps[1:] != steps[:-1], True])
     lengths, values = np.diff(edges), steps[edges[:-1]]
-    lasting = (lengths >= 12) & (lengths * values >= 6 * HOUR) & (values <= HOUR) & (values % MINUTE == 0)
+    lasting = (lengths >= 12) & (lengths * values >= 20 * HOUR) & (values <= HOUR) & (values % MINUTE == 0)
     if (values[lasting] == step).all():
         return np.broadcast_to(np.int64(step), steps.shape)
     latest = np.maximum.accumulate(np.where(lasting, np.arange(len(values)), lasting.argmax()))
     in_force: Ints = np.repeat(values[latest], lengths)
     return np.where(steps % MINUTE == 0, np.minimum(in_force, steps), in_force)
+
+
+def durations(line: Timeline, step: int, stamp: Stamp, account: Account) -> Ints:
+    if len(line.instant) < 2 or ((steps := steps_between(line.instant, step)) == step).all():
+        return np.broadcast_to(np.int64(step), line.instant.shape)
+    account.tally(
+        "the interval of {count} series changes, first at {first}. If readings are missing instead, give "
+        f"{setting('interval_minutes', 'N')}.",
+        1,
+        moment((line.instant + line.shift)[(steps != steps[0]).argmax()]),
+    )
+    seconds: Ints = np.r_[steps, steps[-1]] if stamp == "start" else np.r_[steps[0], steps]
+    return seconds
 
 
 def snapped(line: Timeline, step: int, account: Account) -> Timeline | None:

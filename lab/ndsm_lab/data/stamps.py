@@ -41,7 +41,7 @@ _TIME = (
 )
 _ZONE = (
     rf" ?\(?(?P<zone>{'|'.join(_ZONES)})?(?: ?(?P<sign>[+-])(?P<OH>00?)(?::?(?P<OM>00))?)?\)?"
-    r"(?:\[[\w/]+\])?"
+    r"(?:\[[\w/]+\]| \([^0]+\))?"
 )
 _UNTIL = r"(?P<until>(?: ?[-\u2013] ?| (?:to|bis|tot|a|à) |/)0[-0:./ tapmh+z]*)"
 _WEEKDAY = rf"(?:{_WORD}{{2,10}}\.?,? )??"
@@ -50,6 +50,7 @@ _PATTERNS = [
     re.compile(rf"[\s'\"=]*(?:{body})[\s'\"]*")
     for body in (
         *(rf"{_WEEKDAY}{date}(?:{_BETWEEN}{_TIME}{_ZONE}{_UNTIL}?)?" for date in _DATES),
+        *(rf"{_TIME},? {date}" for date in _DATES),
         rf"(?P<y>0000)(?P<m>00)(?P<d>00)[t _-]?(?P<H>00):?(?P<M>00)(?::?(?P<S>00))?{_ZONE}",
         r"(?P<y>0000)(?P<m>00)(?P<d>00)",
         rf"{_TIME}{_UNTIL}",

@@ -90,6 +90,11 @@ def _series(
             )
         offset = None
     said = [meaning(each) for each in (*group.labels, reader.numbers.unit or "", source.column.name)]
+    if len(units := {it.unit for it in said if it.unit}) > 1 and not reader.options.unit:
+        raise account.error(
+            f"the header and the rows state different units, {listed(sorted(units))}. "
+            f"Give {setting('unit', min(units))}, with the right one."
+        )
     power = any(it.power for it in said)
     title_unit = None if power and layout.title_unit not in ("W", "kW") else layout.title_unit
     return Series(

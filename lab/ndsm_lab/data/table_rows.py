@@ -42,6 +42,7 @@ class RowReader:
         self, sheet: Sheet, head: Head, layout: Layout, options: ReadOptions, account: Account
     ) -> None:
         self.sheet, self.head, self.layout, self.account = sheet, head, layout, account
+        self.options = options
         self.numbers = _number_reader(sheet, layout, options, account)
         date = layout.timing.dates[0]
         column = sheet.chunks(self._request([date.index]))
@@ -49,10 +50,13 @@ class RowReader:
             date.filled, (chunk.texts[date.index].distinct for chunk in column), account
         )
         self.is_numbered = bool(layout.timing.step or (layout.days and layout.days.numbered))
+        self.known_texts = {column.said for column in head.columns}
+        self.known_texts |= {words.plain(cell) for column in layout.labels for cell in column.filled[:1]}
         self.groups: dict[Group, int] = {}
         self.parts: dict[str, list[NDArray[Any]]] = {"group": [], "clock": [], "offset": [], "values": []}
         self.problems: list[tuple[int, str]] = []
-        self.broken = self.rows = self.remarks = 0
+        self.notes: list[int] = []  # the first lines of mere text
+        self.broken = self.rows = self.remarks = self.last_line = 0
 
     def read(self) -> Iterator[tuple[Group, Rows]]:
         texts = [column.index for column in (*self.layout.timing.columns, *self.layout.keys)]
@@ -72,9 +76,7 @@ class RowReader:
 
     def _add(self, chunk: Chunk) -> None:
         for line, cells in chunk.misfits:
-            if self._is_remark(cells, any(kind_of(cell) == "date" for cell in cells[:30])):
-                self.remarks += bool("".join(cells).strip())
-            else:
+            if not self._skip_remark(line, cells, any(kind_of(cell) == "date" for cell in cells[:30])):
                 self._broken(line, f"it has {len(cells)} cells, and the other rows have {self.head.width}")
         if not len(chunk.lines):
             return
@@ -90,6 +92,7 @@ class RowReader:
         if offset.max() == NO_OFFSET:
             offset = np.broadcast_to(np.int32(NO_OFFSET), offset.shape)
         self.rows += int(np.count_nonzero(keep))
+        self.last_line = int(chunk.lines.max(where=keep, initial=self.last_line))
         for name, part in {"group": group, "clock": clock, "offset": offset, "values": values}.items():
             self.parts[name].append(part if keep.all() else part[keep])
 
@@ -132,19 +135,20 @@ class RowReader:
             for column in self.layout.values
             if column.index in chunk.texts
         )
-        if self._is_remark(cells, has_value):
-            self.remarks += bool("".join(cells).strip())
-        else:
+        if not self._skip_remark(int(chunk.lines[row]), cells, has_value):
             cause = "it names no household" if has_time else f"{listed([stamp])} is not a date and time"
             self._broken(int(chunk.lines[row]), cause)
 
-    @staticmethod
-    def _is_remark(cells: list[str], has_data: bool) -> bool:
-        """A total, a footnote or the header again."""
-        return not has_data or any(
-            words.TOTAL.search(words.plain(cell)) and len(cell) < 40 and not meaning(cell).flow
-            for cell in cells[:4]
-        )
+    def _skip_remark(self, line: int, cells: list[str], has_data: bool) -> bool:
+        """Whether the row is empty, a total, a note or the header again."""
+        said = [words.plain(cell) for cell in cells[:8] if cell.strip()]
+        is_total = any(words.TOTAL.search(cell) and cell not in self.known_texts for cell in said)
+        if has_data and not is_total:
+            return False
+        self.remarks += bool(said)
+        if not is_total and not self.known_texts.issuperset(said) and len(self.notes) < 100:
+            self.notes.append(line)
+        return True
 
     def _broken(self, line: int, cause: str) -> None:
         self.broken += 1
@@ -154,6 +158,11 @@ class RowReader:
     def _report(self) -> None:
         if self.remarks:
             self.account.skipped.append(f"{self.remarks:,} row(s) of totals, notes or repeated headers")
+        if among := [line for line in self.notes if line < self.last_line]:
+            more = " and later lines like it" if len(among) > 1 else ""
+            self.account.warn(
+                f"line {min(among)}: no date and value among the readings, so it was skipped{more}."
+            )
         shown = [f"line {line}: {cause}" for line, cause in sorted(self.problems)[:_SHOWN]]
         if not self.rows or self.broken > max(3, self.rows * len(self.layout.values) / 20):
             raise self.account.error(
@@ -181,10 +190,8 @@ class RowReader:
 def _label(header: str, cell: str) -> str:
     """What a cell says of its row's channel. A remark on quality must not split a channel in two."""
     label = " ".join(words.ESTIMATED.sub(" ", words.plain(cell)).split())
-    said = meaning(label)
-    telling = said.says_energy or said.other or said.part or said.price or said.register
-    named = words.CHANNEL.search(header) or words.UNIT_HEADER.search(header)
-    return label if (telling or named) and not is_gap(label) else ""
+    # Anywhere but under "unit", a lone W is west or winter.
+    return "" if is_gap(label) or (label == "w" and not words.UNIT_HEADER.search(header)) else label
 
 
 def _number_reader(sheet: Sheet, layout: Layout, options: ReadOptions, account: Account) -> Numbers:

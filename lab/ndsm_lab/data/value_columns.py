@@ -37,7 +37,9 @@ class DayColumns:
 
 def day_columns(head: Head, options: ReadOptions, account: Account) -> DayColumns | None:
     columns = [column for column in head.columns if column.kind not in ("date", "time")]
-    names = [re.sub(r"[\s_]*[(\[]?\b[kK]?[wW][hH]?[)\]]?$", "", column.name) for column in columns]
+    names = [words.without_quantity(column.name) for column in columns[:3_000]]
+    if any(re.fullmatch(r"22h? ?- ?23h?", name) for name in names):
+        names = [re.sub(r"^(\d\d?)h? ?- ?(\d\d?)h?$", r"\1:00-\2:00", name) for name in names]
     names = [re.sub(r"^[^\W\d]+[\s_]*(?=\d\d?:\d\d)", "", name) for name in names]
     if sum(bool(re.fullmatch(r"\d\d?[03]0|\d\d?[14]5", name)) for name in names) >= 23 and "2300" in names:
         names = [re.sub(r"^(\d{0,2}?)(\d\d?)$", lambda m: f"{m[1] or 0}:{m[2]:0>2}", name) for name in names]
@@ -51,6 +53,8 @@ def day_columns(head: Head, options: ReadOptions, account: Account) -> DayColumn
 
 
 def _timed(columns: list[Column], seconds: Ints, stamp: Stamp | None, account: Account) -> DayColumns:
+    if np.median(np.diff(seconds)) < 0:
+        columns, seconds = columns[::-1], seconds[::-1]
     step = commonest(np.diff(seconds) % DAY)
     if not step or step % MINUTE:
         raise account.error(
@@ -141,16 +145,18 @@ def _are_households(columns: list[Column], meanings: dict[Column, Meaning]) -> b
     if len(columns) < 2 or any(column.name.startswith("column ") for column in columns):
         return False
     owners = [words.plain(words.without_quantity(column.name)) for column in columns]
-    if len(set(owners)) > 1 and all(_names_household(owner) for owner in owners):
+    if _name_households(owners):
         return True
     said = [meanings[column] for column in columns]
     measured = any(it.says_energy or it.quantity or it.register for it in said)
     return not measured and not all(it.part for it in said)
 
 
-def _names_household(owner: str) -> bool:
-    word = words.household_rank(re.sub(r"[\s#-]*(\d+|\b[a-z])$", "", owner)) is not None
-    return word or bool(re.search(r"\d{3}|^hh? ?\d", owner))
+def _name_households(owners: list[str]) -> bool:
+    """Long ids, or one word for a household with a number or a letter."""
+    stems = {re.sub(r"[\s#-]*(\d+|\b[a-z])$", "", owner) for owner in owners}
+    one_word = len(stems) == 1 and (stems <= {"h", "hh"} or words.household_rank(min(stems)) is not None)
+    return len(set(owners)) > 1 and (one_word or all(re.search(r"\d{3}", owner) for owner in owners))
 
 
 def _wide(imports: list[Column], exports: list[Column], account: Account) -> list[Source]:
@@ -170,7 +176,7 @@ def _wide(imports: list[Column], exports: list[Column], account: Account) -> lis
         )
     if not owners:
         raise account.no_readings("no column holds imported energy.")
-    if not all(_names_household(words.plain(owner or "")) for owner in owners):
+    if not _name_households([words.plain(owner or "") for owner in owners]):
         account.warn(
             f"took each of the columns {listed(owner or '' for owner in owners)} as a household. If they are "
             f"one household's, give {setting('column', 'NAME')}."

@@ -27,9 +27,9 @@ def _words(inside: str, whole: str = "") -> re.Pattern[str]:
 TIME = _words(
     "time date datum zeit tijd fecha tstp stamp epoch period", "ts dt utc tag day dia jour dag unix"
 )
-START = _words("start begin debut inicio desde anfang", "from von van vanaf ab")
+START = _words("start begin debut inicio desde anfang ^d[eu]\\s", "from von van vanaf ab")
 END = _words(r"ending until hasta eind horodate end.?(time|date) (time|date|interval|period).?end",
-             "end ende to bis tot fin final he")  # fmt: skip
+             "end ende to bis tot fin final he ^au?(?=\\s)")  # fmt: skip
 UTC = _words("", "utc gmt")
 BOOKKEEPING = _words("revis updat creat modifi publi insert download upload abgerufen bill reset")
 HOUR_NUMBER = _words("stunde", "hours? hr he hora heure uur time zeit tijd")
@@ -55,9 +55,12 @@ HOUSEHOLD_RANKS = (
            "^meter$ ^za?e?hler$ compteur contador"),
     _words("account konto contra[ct] vertrag identifi", "id ^name$"),
 )  # fmt: skip
-NOT_AN_ID = _words("type categor class group size count$ capacity status", "typ row record reading index")
+NOT_AN_ID = _words(
+    "holder type categor class group size count$ capacity status", "typ row record reading index"
+)
 REMARK = _words("status quality qualit validat calidad kwaliteit flag note comment remark bemerk opmerk "
                 "method metodo estimat")  # fmt: skip
+PLACE = _words("add?ress direccion street strasse straat city town holder (?<!channel.)name")
 CHANNEL = _words("regist channel kanal kanaal canal suffix obis direction richtung richting entity "
                  "statistic sensor flow telwerk", "sens")  # fmt: skip
 UNIT_HEADER = _words("unit einheit eenheid unidad", "uom")
@@ -67,15 +70,15 @@ ELECTRICITY = {"electricity", "electric", "elec", "strom", "electricite", "elekt
 ESTIMATED = _words("", "estimated actual substituted measured")
 
 _PRICE = _words(
-    r"price preis prijs prix precio cost kost cout betrag bedrag montant [$€£¢] /\s?[km]wh per.[km]wh "
-    r"unit.?rate standing",
-    "importe eur euro gbp usd aud chf pence cents? ct charges? vat rate rrp lmp",
+    r"price preis prijs prix precio cost kost cout betrag bedrag montant [$€£¢](?![^\s/]) "
+    r"/\s?[km]wh per.[km]wh unit.?rate standing",
+    "importe eur euro gbp usd aud chf pence cents? ct charges? vat rate rrp lmp ^tari(ff?|ef|fa)$",
 )
 _OTHER = _words(
     r"reactiv reactie blind kvar varh apparent schein volt spannung spanning tension intensi ampere "
     r"stromsta frequen temperat humid erdgas aardgas gasverbr m3 sub.?meter factor co2 carbon emission "
     r"capacity post.?code duration dauer duree duur duracion length eigenverbr self.?cons autocons "
-    r"batter forecast percent % °  latitude longitude",
+    r"batter forecast percent %(?!\S) °[cf]?(?!\S) latitude longitude",
     r"gas gaz water wasser agua eau therms? ccf kva(h)? var va amps? temp hz pf zip m³ [qk]\d current$ "
     r"current.(a|l\d) [3-8]\.(8|2?9)\.\d min max minimum maximum",
 )
@@ -90,7 +93,7 @@ _IMPORT = _words(
     r"delivered from.grid gebruik entnahme",
     r"used use load gc cl e\d 1\.(8|2?9)\.\d a\+ ae",
 )
-_NET = _words("netto saldo", "net nett neto")
+_NET = _words("netto saldo", "net nett neto ^grid$")
 _CONTROLLED = _words("controlled", r"cl\d?")
 _PART = _words(
     r"off.?peak on.?peak mid.?peak shoulder hochtarif niedertarif pleine creuse normaal "
@@ -105,12 +108,12 @@ _REGISTER = _words(
 )
 _POWER = _words("power leistung puissance vermogen potencia demand")
 _QUANTITY = _words("energ value wert valeur waarde valor volum menge quantity reading amount electric strom",
-                   "state mean sum")  # fmt: skip
+                   "state mean sum aggregate mains")  # fmt: skip
 _UNITS: tuple[tuple[Unit, re.Pattern[str]], ...] = (
-    ("kWh", _words(r"kwh kilowatt.?(hour|stund|heure|uur|hora)", "kw.h")),
+    ("kWh", _words(r"k.?wh kilowatt.?(hour|stund|heure|uur|hora)", "kw.h")),
     ("MWh", _words("", "mwh")),
     ("Wh", _words(r"watt.?(hour|stund|heure|uur|hora)", "wh")),
-    ("kW", _words(r"kilowatt kw$", "kw")),
+    ("kW", _words(r"kilowatt kw$", "k.?w")),
     ("W", _words("", "w watts? vatios")),
 )
 
@@ -131,11 +134,12 @@ class Meaning:
     total: bool
     register: bool
     power: bool
-    quantity: bool
+    quantity: bool  # such as "value"
+    energy: bool
 
     @property
     def says_energy(self) -> bool:
-        return bool(self.unit or self.flow or self.net or self.power)
+        return bool(self.unit or self.flow or self.net or self.power or self.energy)
 
 
 @lru_cache(maxsize=4_096)
@@ -161,6 +165,7 @@ def meaning(text: str) -> Meaning:
         register=bool(_REGISTER.search(said)),
         power=unit in ("kW", "W") or (not unit and bool(_POWER.search(said))),
         quantity=bool(_QUANTITY.search(said)),
+        energy="energ" in said,
     )
 
 
