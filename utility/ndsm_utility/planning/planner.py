@@ -15,7 +15,7 @@ from ndsm_utility.planning.audit import Audit, Crowded, audit
 from ndsm_utility.planning.goal import Call, Demands, Offers, call_for, threshold_for
 from ndsm_utility.planning.problem import Problem
 from ndsm_utility.planning.rotation import Rotation
-from ndsm_utility.planning.shares import cost_of_shares, solve_shares
+from ndsm_utility.planning.shares import cost_of_shares, solve_rota, solve_shares
 from ndsm_utility.settings import Mechanism
 
 # At a low discount a whole margin is a large step, which can pass over every sound plan.
@@ -86,6 +86,7 @@ def _cheapest(problem: Problem, owed: Floats) -> Plan:
     margins = itertools.chain([0], (2**power for power in range(15)))
     best = _best_of(problem, bound, owed, margins, every_weekday=False)
     best = best or _best_of(problem, bound, owed, _FINE_MARGINS, every_weekday=True)
+    best = best or _weekly_rota(problem, bound, owed)
     if best is None:
         raise NoSoundPlan("every schedule that was tried overloads a household or a slot")
     return best
@@ -108,6 +109,13 @@ def _best_of(
         if candidate.audit.passed and (best is None or candidate.audit.cost < best.audit.cost):
             best = candidate
     return best
+
+
+def _weekly_rota(problem: Problem, bound: float, owed: Floats) -> Plan | None:
+    """At a low discount one day weighs so much that indices cannot track a calendar's fractional shares."""
+    shares = solve_rota(problem)
+    rota = None if shares is None else _audited(problem, shares, bound, 0, owed)
+    return rota if rota and rota.audit.passed else None
 
 
 def _audited(problem: Problem, shares: Floats, bound: float, margin: float, owed: Floats) -> Plan:

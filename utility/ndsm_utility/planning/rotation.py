@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ndsm.tolerance import RELATIVE
 from ndsm_utility.arrays import Bools, Floats, Positions
 from ndsm_utility.planning.cover import Cover, cover
 from ndsm_utility.planning.problem import Problem
@@ -26,6 +27,7 @@ class Rotation:
         self._always = problem.always[self.members]
         self._any_always = bool(self._always.any())
         self._next_target = np.roll(self.target, -1, axis=0)
+        self._is_rota = problem.period > 1 and bool(np.isin(shares, (0, 1)).all())
         self._tasks = [self._task(weekday) for weekday in range(problem.period)]
 
     def start(self, owed: Floats) -> Floats:
@@ -64,6 +66,9 @@ class Rotation:
             still = self._always if still is None else still | self._always
         # Dividing by the discount multiplies rounding error every day, so remove the drift.
         drift = moved - self._next_target[weekday]
+        if self._is_rota and still is None and (abs(drift) < RELATIVE).all():
+            # A rota never swaps anybody, so nothing else would stop each index's own error from growing.
+            return self._clipped(self._next_target[weekday], (weekday + 1) % 7)
         if still is None:
             moved -= drift.sum() / len(drift)
         elif not still.all():

@@ -8,6 +8,7 @@ from ndsm_utility.planning.problem import Problem
 
 # Below this a share is the solver's rounding error.
 _NEGLIGIBLE = 1e-11
+_MOST_IN_A_ROTA = 20
 
 
 def solve_shares(problem: Problem, margin: float = 0, every_weekday: bool = False) -> Floats | None:
@@ -32,6 +33,23 @@ def solve_shares(problem: Problem, margin: float = 0, every_weekday: bool = Fals
     if solution is None:
         return None
     shares[:, candidates] = np.where(solution > _NEGLIGIBLE, np.minimum(solution, 1), 0)[:, kind_of]
+    return shares
+
+
+def solve_rota(problem: Problem) -> Floats | None:
+    """Shares of 0 or 1: each household has the same weekdays every week. Tried for small fleets only."""
+    candidates = np.flatnonzero(problem.available.any(axis=0))
+    if problem.period == 1 or not 0 < len(candidates) <= _MOST_IN_A_ROTA:
+        return None
+    model = _Model(problem, candidates, np.ones_like(candidates))
+    model.add_needs()
+    model.add_caps(0, range(problem.period))
+    model.make_whole()
+    solution = model.solve()
+    if solution is None:
+        return None
+    shares = np.zeros(problem.available.shape)
+    shares[:, candidates] = solution > 0.5
     return shares
 
 
@@ -102,8 +120,18 @@ class _Model:
             columns = self._columns.T.ravel()
             self._highs.addRows(len(kinds), lower, budget[start], len(values), row_starts, columns, values)
 
+    def make_whole(self) -> None:
+        whole = np.full(self._columns.size, highspy.HighsVarType.kInteger.value, np.uint8)
+        self._highs.changeColsIntegrality(self._columns.size, self._columns.ravel(), whole)
+        # A limit on nodes, unlike one on time, gives the same answer on every machine.
+        self._highs.setOptionValue("mip_max_nodes", 100)
+
     def solve(self) -> Floats | None:
         self._highs.run()
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        status = self._highs.getModelStatus()
+        stopped_with_a_rota = status == highspy.HighsModelStatus.kSolutionLimit and (
+            self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        )
+        if status != highspy.HighsModelStatus.kOptimal and not stopped_with_a_rota:
             return None
         return np.array(self._highs.getSolution().col_value).reshape(self._columns.shape)
