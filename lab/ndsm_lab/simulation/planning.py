@@ -30,8 +30,15 @@ class Survey:
         self._ask(enrolling)
         weekday, no_debts = weekday_of(settings.start, 0), np.zeros(len(fleet.ids))
         self.brief = Brief(settings.tariff_on(0), settings.mechanism, weekday, enrolling.demands(), no_debts)
+        self._answers: dict[str, Offers] = {}
 
     def offers(self, call: Call) -> Offers:
+        """The meters are asked once for each call."""
+        if (token := call.token(0)) not in self._answers:
+            self._answers[token] = self._gather(call)
+        return self._answers[token]
+
+    def _gather(self, call: Call) -> Offers:
         demands = self.brief.demands
         invitation = programme(self._settings, "", "offering", 0, call)
         offering = Offering(invitation, self._directory, demands.present, demands, call)

@@ -1,0 +1,1 @@
+"""What a fleet's plan is worth, without playing it: baselines, assumptions and sweeps."""

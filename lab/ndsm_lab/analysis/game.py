@@ -1,0 +1,73 @@
+"""One day of the energy scheduling game (section II.A), with the households' true costs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ndsm.tolerance import with_slack
+from ndsm_utility.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A day under some mechanism: each household's load, its cost, and its gain from refusing."""
+
+    load: Floats
+    costs: Floats
+    #: Only of the households that shift.
+    gains: Floats
+    #: Where the method is not exact, what it falls short of.
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Game:
+    """Loads and `k` are by household and slot. A household that cannot shift today has nothing shiftable."""
+
+    desired: Floats
+    shiftable: Floats
+    k: Floats
+    omega: Floats
+    threshold_kwh: float
+    off_peak_price: float
+    peak_price: float
+
+    @property
+    def surcharge_per_kwh(self) -> float:
+        return self.peak_price - self.off_peak_price
+
+    @cached_property
+    def totals(self) -> Floats:
+        totals: Floats = self.desired.sum(axis=0)
+        return totals
+
+    @cached_property
+    def window(self) -> Bools:
+        return self.is_over(self.totals)
+
+    @cached_property
+    def headroom(self) -> Floats:
+        return np.maximum(self.threshold_kwh - self.totals, 0)
+
+    def is_over(self, totals: Floats) -> Bools:
+        return totals > with_slack(self.threshold_kwh)
+
+    def bills(self, load: Floats, dear: Bools) -> Floats:
+        """With the peak price in the `dear` slots."""
+        bills: Floats = (load * np.where(dear, self.peak_price, self.off_peak_price)).sum(axis=1)
+        return bills
+
+    def discomfort(self, load: Floats) -> Floats:
+        """Equation 5."""
+        distance = abs(load - self.desired)
+        discomfort: Floats = ((self.k * distance).sum(axis=1) + self.omega) * distance.any(axis=1)
+        return discomfort
+
+    def outcome(self, load: Floats, note: str = "") -> Outcome:
+        """Prices follow equation 3. A household refuses by keeping its desired load while the rest go on."""
+        totals, shifting = load.sum(axis=0), (load != self.desired).any(axis=1)
+        costs = self.bills(load, self.is_over(totals)) + self.discomfort(load)
+        desired = self.desired[shifting]
+        refusing = self.bills(desired, self.is_over(totals - load[shifting] + desired))
+        return Outcome(load, costs, costs[shifting] - refusing, note)
