@@ -98,3 +98,10 @@ def test_gas_alone_a_cut_download_and_a_missing_link_are_refused(refusal):
     assert "the XML is broken" in refusal(feed(point(1), meter(1, 1))[:-300])
     unlinked = feed(point(1), meter(1, 1), meter(1, 2, uom=38)).replace("espi/Type", "espi/Other")
     assert "which ReadingType" in refusal(unlinked)
+
+
+def test_a_feed_without_a_reading_type_takes_the_blocks_unit_or_asks(read, refusal):
+    block = meter(1, 1).partition("\n")[0]
+    assert "--unit Wh" in refusal(feed(block))
+    stated = block.replace("<espi:IntervalBlock>", "<espi:IntervalBlock>" + fields(unitOfMeasure="WH"))
+    assert read(feed(stated))["mean_day_kwh"] == approx(DAY_KWH)

@@ -114,3 +114,11 @@ def test_a_smaller_count_is_a_sample_of_the_real_households(save, load):
     real, fleet = load(), load(count=3)
     assert np.array_equal(fleet.load_kwh, real.load_kwh[[real.ids.index(id_) for id_ in fleet.ids]])
     assert len(fleet.ids) == 3
+
+
+def test_the_same_readings_downloaded_as_power_and_as_energy_count_once(save, load):
+    for unit in ("kW", "kWh"):
+        save(
+            table("MPRN,Time,Type,Value", lambda t, v, unit=unit: f"1,{t},Import ({unit}),{v}"), f"{unit}.csv"
+        )
+    assert load("*.csv").load_kwh.ravel() == approx(DAY_KWH)

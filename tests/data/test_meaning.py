@@ -177,3 +177,23 @@ def test_an_assumed_unit_is_a_warning_and_an_impossible_one_a_refusal(read, refu
     in_wh = table("Time,Value", lambda t, v: f"{t},{v * 1000:.0f}")
     assert "--unit Wh" in refusal(in_wh)
     assert read(in_wh, unit="wh")["total_kwh"] == approx(2 * DAILY_KWH)
+
+
+def test_a_tariff_label_does_not_split_a_register(read):
+    found = read(
+        ["Time,Tariff,kWh", *(f"{t},{'Peak' if 7 <= t.hour < 22 else 'Night'},{v}" for t, v in register())]
+    )
+    assert (found["total_kwh"], found["warnings"]) == (approx(2 * DAILY_KWH), [])
+
+
+def test_a_register_beside_an_intervals_start_and_end_is_read_at_the_end(read):
+    rows = (f"{time - timedelta(hours=1)},{time},{value}" for time, value in register())
+    assert read(["From,To,Register (kWh)", *rows])["mean_day_kwh"] == approx(DAY_KWH)
+
+
+def test_a_lone_day_of_23_hours_is_bridged_in_the_mean_day_and_not_in_the_total(read):
+    lines = table(start="2024-03-31", days=1)
+    found = read(lines[:3] + lines[4:])
+    assert (found["total_kwh"], found["gap_hours"]) == (approx(DAILY_KWH - 0.22), 0)
+    assert found["mean_day_kwh"][1:4] == approx([0.18, 0.175, 0.17])
+    assert "bridges" in found["warned"]

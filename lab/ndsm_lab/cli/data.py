@@ -14,7 +14,7 @@ from ndsm_lab.data.options import ReadOptions
 def command(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE...", help="Files, folders or globs: CSV, xlsx, Green Button or NEM12."),
+        typer.Argument(metavar="FILE", help="Files, folders or globs: CSV, xlsx, Green Button or NEM12."),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     *,

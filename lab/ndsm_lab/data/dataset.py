@@ -16,7 +16,7 @@ from ndsm.errors import InputError
 from ndsm.topics import RESERVED_PREFIX
 from ndsm_lab.data.files import find_files
 from ndsm_lab.data.formats import Part, read_file
-from ndsm_lab.data.homes import Home, build_home, has_whole_day, merged
+from ndsm_lab.data.homes import MOST_UNSEEN_HOURS, Home, build_home, merged, unseen_hours
 from ndsm_lab.data.options import ReadOptions, setting
 from ndsm_lab.data.series import DAY, Account, NoReadingsError, Run, listed, moment
 
@@ -166,8 +166,14 @@ def _within_dates(runs: list[Run], options: ReadOptions) -> list[Run]:
 
 def _home(id_: str, runs: list[Run], overall: Account) -> Home | None:
     built = build_home(id_, [run for run in runs if run.flow == "import"])
-    if not built or not has_whole_day(built[0].kwh):
+    if not built or (unseen := unseen_hours(built[0].kwh)) > MOST_UNSEEN_HOURS:
         return None
+    overall.tally(
+        "{count} household(s), such as {first}, have no reading on any day for some time of day. The mean "
+        "day bridges it from its neighbours.",
+        unseen > 0,
+        listed([id_]),
+    )
     warning = "{count} interval(s) lack one of a household's channels and count as gaps, first in {first}."
     overall.tally(warning, built[1], id_)
     return built[0]
@@ -179,7 +185,7 @@ def _why_left_out(runs: list[Run], chosen: list[Run]) -> str:
     if not chosen:
         first, last = min(run.start.min() for run in runs), max(run.start.max() for run in runs)
         return f"no readings in the chosen dates, only from {moment(first)[:10]} to {moment(last)[:10]}"
-    return "too little data, with no reading on any day for some time of day"
+    return f"too little data, with no reading on any day for over {MOST_UNSEEN_HOURS} hours of the day"
 
 
 def _export_kwh(runs: list[Run]) -> float:

@@ -207,6 +207,8 @@ def _from_register(channel: _Channel, account: Account) -> Run:
         raise account.error(f"a register counts energy, not {channel.unit}. Give {setting('unit', 'kWh')}.")
     account.note("values", "a cumulative register, read by its differences")
     line, advance = registers.differences(channel.line, account)
+    if channel.series.read_at_end:
+        line = replace(line, instant=line.instant + channel.step)
     wall, steps = line.instant + line.shift, np.diff(line.instant)
     if (
         channel.step % MINUTE

@@ -16,6 +16,7 @@ from ndsm_lab.data.espi_time import local_offsets
 from ndsm_lab.data.files import File
 from ndsm_lab.data.options import Unit
 from ndsm_lab.data.series import Account, Flow, Series, printable
+from ndsm_lab.data.words import meaning
 
 _KINDS = {"usagepoint", "meterreading", "readingtype", "intervalblock", "localtimeparameters"}
 _UNITS: dict[str, Unit] = {"72": "Wh", "38": "W"}
@@ -33,6 +34,9 @@ class _Entry:
 
     def link(self, rel: str) -> str:
         return self.links.get(rel, [""])[0]
+
+
+_Channel = tuple[_Entry, list[_Entry]]  # a ReadingType and its IntervalBlocks
 
 
 class _Feed:
@@ -103,39 +107,43 @@ def is_xml(file: File) -> bool:
 def read_green_button(file: File, account: Account) -> list[Series]:
     entries = _parse(file, account)
     of_kind = {kind: [entry for entry in entries if entry.kind == kind] for kind in _KINDS}
-    blocks: dict[_Entry | None, list[_Entry]] = {}
-    for block in of_kind["intervalblock"]:
-        if block.readings:
-            blocks.setdefault(_parent(block, of_kind["meterreading"], account), []).append(block)
-    if not blocks:
-        raise account.no_readings("the XML holds no Green Button interval readings. Download the usage data.")
     account.note("layout", "Green Button XML")
-    by_point: dict[_Entry | None, list[tuple[_Entry, list[_Entry]]]] = {}
-    for reading, its_blocks in blocks.items():
-        point = _parent(reading or its_blocks[0], of_kind["usagepoint"], account)
-        kind = _related(reading, of_kind["readingtype"])
-        if kind is None:
-            raise account.error(
-                "no link says which ReadingType, and so which unit, the readings have. Download it again."
-            )
-        if cause := _why_skipped(point, kind):
-            account.skipped.append(
-                f"{sum(len(each.readings) for each in its_blocks) // 4:,} readings of {cause}"
-            )
-        else:
-            by_point.setdefault(point, []).append((kind, its_blocks))
+    by_point = _channels_by_point(of_kind, account)
     if not by_point:
-        raise account.no_readings(f"holds no electricity readings, only {'; '.join(account.skipped)}.")
+        others = f", only {'; '.join(account.skipped)}" if account.skipped else ""
+        raise account.no_readings(
+            f"holds no Green Button readings of electricity{others}. Download the usage data."
+        )
     series = []
     for number, (point, channels) in enumerate(by_point.items(), 1):
         name = point.link("self").rpartition("/")[2] if point else ""
-        household = (
-            name if len(name) >= 6 else f"{PurePath(file.name).stem}-{number}" if len(by_point) > 1 else None
-        )
+        # A short name such as 01 only numbers the points of one file.
+        numbered = f"{PurePath(file.name).stem}-{number}" if len(by_point) > 1 else None
         clock = _related(point, of_kind["localtimeparameters"])
-        for kind, its_blocks in _best(channels, account):
-            series.append(_series(household, kind, its_blocks, clock, account))
+        for kind, blocks in _best(channels, account):
+            series.append(_series(name if len(name) >= 6 else numbered, kind, blocks, clock, account))
     return series
+
+
+def _channels_by_point(
+    of_kind: dict[str, list[_Entry]], account: Account
+) -> dict[_Entry | None, list[_Channel]]:
+    by_reading: dict[_Entry | None, list[_Entry]] = {}
+    for block in of_kind["intervalblock"]:
+        if block.readings:
+            by_reading.setdefault(_parent(block, of_kind["meterreading"], account), []).append(block)
+    by_point: dict[_Entry | None, list[_Channel]] = {}
+    for reading, blocks in by_reading.items():
+        point = _parent(reading or blocks[0], of_kind["usagepoint"], account)
+        types = of_kind["readingtype"]
+        kind = _related(reading, types) if types else _implied_type(blocks[0])
+        if kind is None:
+            raise account.error("no link says which ReadingType gives the readings' unit. Download it again.")
+        if cause := _why_skipped(point, kind):
+            account.skipped.append(f"{sum(len(each.readings) for each in blocks) // 4:,} readings of {cause}")
+        else:
+            by_point.setdefault(point, []).append((kind, blocks))
+    return by_point
 
 
 def _parse(file: File, account: Account) -> list[_Entry]:
@@ -192,6 +200,13 @@ def _related(entry: _Entry | None, others: list[_Entry]) -> _Entry | None:
     return next(iter(linked), None)
 
 
+def _implied_type(block: _Entry) -> _Entry:
+    """Some utilities leave the ReadingType out, and may name the unit in the block."""
+    service, unit = block.fields.get("servicetype", "electric"), block.fields.get("unitofmeasure", "")
+    commodity = "1" if service.lower().startswith("elec") else "7"
+    return _Entry(fields={"uom": "72", "commodity": commodity, "implied unit": unit})
+
+
 def _why_skipped(point: _Entry | None, kind: _Entry) -> str | None:
     service = point.fields.get("kind", "0") if point else "0"
     if service != "0" or kind.fields.get("commodity", "0") not in ("0", "1", "2"):
@@ -203,7 +218,7 @@ def _why_skipped(point: _Entry | None, kind: _Entry) -> str | None:
     return None
 
 
-def _best(channels: list[tuple[_Entry, list[_Entry]]], account: Account) -> list[tuple[_Entry, list[_Entry]]]:
+def _best(channels: list[_Channel], account: Account) -> list[_Channel]:
     """A feed may give the same energy again: as power, as a net value, as a register or by the day."""
 
     def flow(kind: _Entry) -> Flow:
@@ -240,13 +255,14 @@ def _series(
     instants, seconds = starts.astype(np.int64), np.where(seconds > 0, seconds, int(length)).astype(np.int64)
     if np.isnan(offsets).any():
         offsets = local_offsets(instants, clock.fields if clock else {})
+    implied = kind.fields.get("implied unit")
     return Series(
         household=household,
         channel="",
         flow=_FLOWS[kind.fields.get("flowdirection", "1")],
         clock=instants + offsets.astype(np.int64),
         values=values * 10.0 ** int(power),
-        unit=_UNITS[kind.fields["uom"]],
+        unit=_UNITS[kind.fields["uom"]] if implied is None else meaning(implied).unit,
         offset=offsets.astype(np.int32),
         seconds=seconds if seconds.all() else None,
         stamp="start",

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 from ndsm_lab.data import words
@@ -17,6 +17,7 @@ from ndsm_lab.data.stamps import shape_of
 Kind = Literal["date", "time", "number", "text", "empty"]
 
 
+@lru_cache(maxsize=16_384)
 def kind_of(cell: str) -> Kind:
     if is_gap(cell):
         return "empty"

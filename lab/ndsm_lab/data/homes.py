@@ -6,6 +6,8 @@ import numpy as np
 
 from ndsm_lab.data.series import DAY, HOUR, MINUTE, Floats, Ints, Run, commonest
 
+MOST_UNSEEN_HOURS = 2
+
 
 @dataclass(frozen=True)
 class Home:
@@ -21,14 +23,19 @@ class Home:
         return days
 
 
-def has_whole_day(days: Floats) -> bool:
-    """Whether every time of day has a reading on some day."""
-    return not np.isnan(days).all(axis=0).any()
+def unseen_hours(days: Floats) -> float:
+    """How much of the day has no reading on any day."""
+    return 24 * int(np.isnan(days).all(axis=0).sum()) / int(days.shape[1])
 
 
 def mean_day(days: Floats) -> Floats:
+    """A time of day that has no reading at all lies on the line between its neighbours."""
     known = ~np.isnan(days)
-    mean: Floats = np.where(known, days, 0).sum(axis=0) / known.sum(axis=0)
+    counts = known.sum(axis=0)
+    mean: Floats = np.where(known, days, 0).sum(axis=0) / np.maximum(counts, 1)
+    if not counts.all():
+        seen = np.flatnonzero(counts)
+        mean = np.interp(np.arange(len(mean)), seen, mean[seen], period=len(mean))
     return mean
 
 

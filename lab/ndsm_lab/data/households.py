@@ -8,7 +8,7 @@ import numpy as np
 
 from ndsm.errors import InputError
 from ndsm_lab.data.dataset import read_dataset
-from ndsm_lab.data.homes import Home, has_whole_day, in_slots, mean_day
+from ndsm_lab.data.homes import MOST_UNSEEN_HOURS, Home, in_slots, mean_day, unseen_hours
 from ndsm_lab.data.options import ReadOptions
 from ndsm_lab.data.series import Floats, listed
 
@@ -61,14 +61,17 @@ def _patterns(home: Home, weekly: bool) -> list[Floats]:
 
 
 def _with_whole_weeks(homes: list[Home], name: str, warnings: list[str]) -> list[Home]:
-    short = {home.id for home in homes if not all(map(has_whole_day, _patterns(home, True)))}
-    cause = "a weekly pattern needs readings for every time of every weekday"
+    unseen = {home.id: max(map(unseen_hours, _patterns(home, True))) for home in homes}
+    short = {id_ for id_, hours in unseen.items() if hours > MOST_UNSEEN_HOURS}
+    cause = "a weekly pattern needs a whole day of readings for every weekday"
     if len(short) == len(homes):
         raise InputError(
             f"{name}: {cause}, and no household has them. Give a whole week, or set weekly = false."
         )
     if short:
         warnings.append(f"{name}: left out {listed(sorted(short), 20)}: {cause}.")
+    if bridged := [id_ for id_, hours in unseen.items() if hours and id_ not in short]:
+        warnings.append(f"{name}: bridged a time of a weekday with no reading for {listed(bridged)}.")
     return [home for home in homes if home.id not in short]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ndsm_lab.data.options import ReadOptions, setting
 from ndsm_lab.data.rivals import add_up, narrowed
-from ndsm_lab.data.series import Account, Flow, Series, listed
+from ndsm_lab.data.series import Account, Floats, Flow, Ints, Series, listed
 from ndsm_lab.data.words import meaning, plain
 
 
@@ -49,34 +49,71 @@ def settled(found: list[Labelled], options: ReadOptions, account: Account) -> li
         rivals.setdefault((each.series.household, each.series.flow), []).append(each)
     kept = []
     for (_, flow), group in rivals.items():
-        chosen = options.channel if flow == "import" else options.export_channel
-        if len({each.label for each in group}) > 1 and not chosen and _at_one_time(group):
-            group = _narrowed(group, flow, account)
-        if len({each.meter for each in group}) > 1 and _at_one_time(group) and flow == "import":
-            account.tally(
-                "added up several meters of {count} household(s), such as {first}. If each meter is a "
-                f"household, give {setting('household_column', 'NAME')}.",
-                1,
-                listed([group[0].series.household or ""]),
-            )
-        for each in group:
-            channel = " ".join(filter(None, [each.series.channel, each.label, each.meter]))
-            kept.append(replace(each.series, channel=channel) if channel else each.series)
+        if len({(each.label, each.meter) for each in group}) == 1:
+            # Two downloads may label one channel differently. Only a part's label tells it from another.
+            kept += [_named(each) if meaning(each.label).part else each.series for each in group]
+        elif _at_one_time(group):
+            kept += map(_named, _parts(group, flow, options, account))
+        else:
+            kept += _in_turns(group)
     return kept
 
 
+def _named(each: Labelled) -> Series:
+    return replace(each.series, channel=" ".join(filter(None, [each.series.channel, each.label, each.meter])))
+
+
+def _parts(group: list[Labelled], flow: Flow, options: ReadOptions, account: Account) -> list[Labelled]:
+    if not (options.channel if flow == "import" else options.export_channel):
+        group = _narrowed(group, flow, account)
+    if flow == "import" and len({each.meter for each in group}) > 1:
+        account.tally(
+            "added up several meters of {count} household(s), such as {first}. If each meter is a "
+            f"household, give {setting('household_column', 'NAME')}.",
+            1,
+            listed([group[0].series.household or ""]),
+        )
+    return group
+
+
+def _in_turns(group: list[Labelled]) -> list[Series]:
+    """Labels that take turns, such as day and night, are one series, unless each has its own register."""
+    parts = [each.series for each in group]
+    if len({(part.channel, part.unit, part.offset is None) for part in parts}) > 1:
+        return [_named(each) for each in group]
+    clock, values = (
+        np.concatenate([part.clock for part in parts]),
+        np.concatenate([part.values for part in parts]),
+    )
+    if all(_only_rises(part.clock, part.values) for part in parts) and not _only_rises(clock, values):
+        return [_named(each) for each in group]
+    offsets = [part.offset for part in parts if part.offset is not None]
+    seconds = [part.seconds for part in parts if part.seconds is not None]
+    offset, lengths = (
+        np.concatenate(offsets) if offsets else None,
+        np.concatenate(seconds) if seconds else None,
+    )
+    return [replace(parts[0], clock=clock, values=values, offset=offset, seconds=lengths)]
+
+
+def _only_rises(clock: Ints, values: Floats) -> bool:
+    steps = np.diff(values[np.argsort(clock, kind="stable")])
+    return bool(np.count_nonzero(steps < 0) <= len(steps) / 200)
+
+
 def _at_one_time(group: list[Labelled]) -> bool:
-    pairs = ((a, b) for a, b in combinations(group, 2) if (a.label, a.meter) != (b.label, b.meter))
+    pairs = (
+        (a.series, b.series) for a, b in combinations(group, 2) if (a.label, a.meter) != (b.label, b.meter)
+    )
     return any(
-        np.isin(a.series.clock, b.series.clock).sum() > len(a.series.clock) / 20
-        or _interleaved(a.series, b.series)
+        np.isin(a.clock, b.clock).sum() > min(len(a.clock), len(b.clock)) / 20 or _interleaved(a, b)
         for a, b in pairs
     )
 
 
 def _interleaved(a: Series, b: Series) -> bool:
     """Loggers stamp each sensor's readings apart, so those never share a stamp."""
-    off_minute = (a.clock % 60).any() and (b.clock % 60).any()
+    off_minute = all(len(np.unique(each.clock % 60)) > 1 for each in (a, b))
     return bool(off_minute and a.clock.min() < b.clock.max() and b.clock.min() < a.clock.max())
 
 

@@ -36,6 +36,7 @@ class Series:
     seconds: Ints | None = None  # each value's duration, if the file says
     stamp: Stamp | None = None
     cumulative: bool | None = None
+    read_at_end: bool = False  # a register stamped with the start of the interval that it closes
     named_register: bool = False
     named_power: bool = False
     converted: bool = False  # by a reader that has applied and noted the unit itself

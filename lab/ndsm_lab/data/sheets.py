@@ -100,7 +100,7 @@ class TextSheet(Sheet):
         head: list[str] = []
         for block in text.blocks(file, limits.MB):
             head += text.lines(block)
-            if sum(map(bool, head)) >= 50:
+            if sum(map(bool, head)) >= 50 or len(head) > 100_000:
                 break
         head = head[: SAMPLE_ROWS + next((n for n, line in enumerate(head) if line), 0)]
         self.separator = _find_separator([line for line in head if line.strip()][:200])

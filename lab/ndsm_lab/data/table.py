@@ -107,6 +107,7 @@ def _series(
         offset=offset,
         seconds=np.broadcast_to(step, clock.shape) if step else None,
         stamp="start" if step else layout.timing.stamp,
+        read_at_end=reader.is_numbered or (layout.timing.has_end and not reader.options.stamp),
         named_register=any(it.register for it in said),
         named_power=power,
     )

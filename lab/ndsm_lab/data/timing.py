@@ -35,6 +35,11 @@ class Timing:
         return [*self.dates, *(column for column in (self.time, self.minute) if column)]
 
     @property
+    def has_end(self) -> bool:
+        """Whether the stamps are starts, and another column has the ends."""
+        return self.stamp == "start" and any(words.END.search(column.said) for column in self.others)
+
+    @property
     def is_utc(self) -> bool:
         return any(words.UTC.search(column.said) for column in self.columns)
 
