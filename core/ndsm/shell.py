@@ -28,13 +28,19 @@ class Unreachable(NdsmError):
 class Shell:
     """`wait_seconds` is how long to try for the first connection. Later ones are tried for ever."""
 
-    def __init__(self, machine: Machine, endpoint: Endpoint, wait_seconds: float | None = None) -> None:
+    def __init__(
+        self,
+        machine: Machine,
+        endpoint: Endpoint,
+        wait_seconds: float | None = None,
+        presence: Presence | None = None,
+    ) -> None:
         self.machine = machine
         self.link: Link | None = None
         self._endpoint = endpoint
         self._addresses = [Address.parse(url) for url in endpoint.urls]
         self._wait_seconds = wait_seconds
-        self._presence = Presence(machine.status_topic) if machine.status_topic else None
+        self._presence = presence or (Presence(machine.status_topic) if machine.status_topic else None)
         # Twins share an id, so that the broker lets only one of them speak at a time.
         identity = (machine.status_topic or "").removesuffix("/status").replace("/", "-")
         self._client_id = f"ndsm-{endpoint.grid}-{identity or secrets.token_hex(6)}"

@@ -1,6 +1,7 @@
 """Whom a fault strikes, and when."""
 
 import hashlib
+import math
 from fnmatch import fnmatchcase
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ from ndsm.section import Numeric, Section
 
 Day = Annotated[int, Field(ge=0, le=1_000_000), Numeric]
 Fraction = Annotated[float, Field(ge=0, le=1), Numeric]
+Seconds = Annotated[float, Field(gt=0, le=1e7), Numeric]
 
 
 def _as_list(value: Any) -> Any:
@@ -21,15 +23,17 @@ OneOrMore = BeforeValidator(_as_list)
 
 
 class Timed(Section):
-    """A fault holds on its `days` (every day, without them) from `from_day` on, at its `probability`."""
+    """A fault holds on its `days` (every day, without them), from `from_day` on, `for_days` long."""
 
     kind: str
     days: Annotated[tuple[Day, ...], Field(min_length=1), OneOrMore] | None = None
-    from_day: Day = 0
+    from_day: Day | None = None
+    for_days: Annotated[int, Field(ge=1, le=1_000_000), Numeric] | None = None
     probability: Fraction = 1
 
     def holds_on(self, day: int) -> bool:
-        return day >= self.from_day and (self.days is None or day in self.days)
+        since = day - (self.from_day or 0)
+        return 0 <= since < (self.for_days or math.inf) and (self.days is None or day in self.days)
 
     def strikes(self, seed: int, day: int, *whom: object) -> bool:
         return self.holds_on(day) and self.draws(seed, day, *whom)
@@ -49,3 +53,9 @@ class Aimed(Timed):
 
     def aims_at(self, meter: str) -> bool:
         return fnmatchcase(meter, self.meter)
+
+
+class Outage(Aimed):
+    """Takes a meter off the grid as a day opens: for `seconds`, or without them until the day is settled."""
+
+    seconds: Seconds | None = None

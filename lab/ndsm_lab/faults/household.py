@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from ndsm.section import Numeric
 from ndsm_lab.faults.aim import Aimed, Fraction
+from ndsm_lab.faults.journal import Journal, Strike
 from ndsm_meter import Behaviour, Situation
 
 Load = Sequence[float]
@@ -66,22 +67,30 @@ class Misreport(HouseholdFault):
 
     @model_validator(mode="after")
     def _lasts_a_whole_plan(self) -> Self:
-        if self.days is not None:
-            raise ValueError("an offer stands for a whole plan, so misreport has no days. Use from_day.")
+        if self.days or self.for_days:
+            raise ValueError(
+                "an offer stands for a whole plan, so misreport has no days or for_days. Use from_day."
+            )
         return self
 
 
 class Faulty(Behaviour):
     """A household's own behaviour, then each fault that strikes, in the scenario's order."""
 
-    def __init__(self, meter: str, own: Behaviour, seed: int, faults: Sequence[HouseholdFault]) -> None:
+    def __init__(
+        self, meter: str, own: Behaviour, seed: int, faults: Sequence[HouseholdFault], journal: Journal
+    ) -> None:
         self.own, self._meter, self._seed, self._faults = own, meter, seed, faults
+        self._journal = journal
+        self._noted: dict[str, int] = {}
 
     def decide(self, situation: Situation) -> Load | None:
         load = self.own.decide(situation)
         for fault in self._faults:
             if load is not None and fault.strikes(self._seed, situation.day, self._meter):
-                load = fault.change(load, situation)
+                before, load = load, fault.change(load, situation)
+                if load is not before:
+                    self._note(fault, situation.day)
         return load
 
     def declare(self, discomfort: float, day: int) -> float:
@@ -90,4 +99,11 @@ class Faulty(Behaviour):
             # One draw for the run: the probability picks households, which then misreport in every plan.
             if isinstance(fault, Misreport) and fault.holds_on(day) and fault.draws(self._seed, self._meter):
                 declared *= fault.factor
+                self._note(fault, day)
         return declared
+
+    def _note(self, fault: HouseholdFault, day: int) -> None:
+        """Once a day, however often the question is resent."""
+        if self._noted.get(fault.kind) != day:
+            self._noted[fault.kind] = day
+            self._journal(Strike(day, fault.kind, self._meter))

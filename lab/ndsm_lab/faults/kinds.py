@@ -5,6 +5,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from ndsm_lab.faults.household import Deviate, Misreport, Overdraw, Partial, Silent
+from ndsm_lab.faults.message import Corrupt, Delay, Drop, Duplicate, Partition, Reorder
+from ndsm_lab.faults.process import Freeze, Kill, KillBroker, KillUtility
 
 
 def _plain_kind(fault: Any) -> Any:
@@ -13,8 +15,12 @@ def _plain_kind(fault: Any) -> Any:
     return fault
 
 
+_OfHouseholds = Deviate | Partial | Overdraw | Silent | Misreport
+_OfMessages = Drop | Delay | Duplicate | Reorder | Corrupt | Partition
+_OfProcesses = Kill | Freeze | KillUtility | KillBroker
+
 Fault = Annotated[
-    Deviate | Partial | Overdraw | Silent | Misreport,
+    _OfHouseholds | _OfMessages | _OfProcesses,
     Field(discriminator="kind"),
     BeforeValidator(_plain_kind),
 ]

@@ -9,8 +9,12 @@ from pydantic import ValidationError
 from ndsm.endpoint import concentrator_login
 from ndsm.errors import InputError
 from ndsm.section import Section
+from ndsm_lab.faults.aim import Outage
+from ndsm_lab.faults.exposed import Exposed
 from ndsm_lab.faults.household import Faulty, HouseholdFault
+from ndsm_lab.faults.journal import Journal, forget
 from ndsm_lab.faults.kinds import Fault
+from ndsm_lab.faults.message import MessageFault, Partition
 from ndsm_lab.hosting.behaviours import behaviour_for
 from ndsm_meter.client import Client
 from ndsm_meter.concentrator import Concentrator
@@ -46,16 +50,30 @@ class Host(Section):
         return [concentrator_login(self.name)] if self.concentrator else [each.id for each in self.households]
 
     def meters(self) -> Iterable[Meter]:
+        """With the scenario's household faults."""
         faults = [fault for fault in self.faults if isinstance(fault, HouseholdFault)]
         for household in self.households:
             name = household.id
             behaviour = behaviour_for(name, self.behaviours.get(name, "rational"), self.behaviour_folder)
             if own := [fault for fault in faults if fault.aims_at(name)]:
-                behaviour = Faulty(name, behaviour, self.seed, own)
+                behaviour = Faulty(name, behaviour, self.seed, own, forget)
             yield Meter(household, behaviour)
 
     def clients(self) -> list[Client]:
         """A state machine for each connection."""
-        if self.concentrator:
-            return [Concentrator(self.name, list(self.meters()))]
-        return [LoneMeter(meter) for meter in self.meters()]
+        return [self._client(meters) for meters in self._by_connection()]
+
+    def machines(self, journal: Journal, simulated: bool = False) -> list[Exposed]:
+        """The clients, open to message faults and directives. No signal reaches a `simulated` one."""
+        kinds = (HouseholdFault, MessageFault, Outage if simulated else Partition)
+        faults = [fault for fault in self.faults if isinstance(fault, kinds)]
+        return [
+            Exposed(self._client(meters), meters, self.seed, faults, journal)
+            for meters in self._by_connection()
+        ]
+
+    def _by_connection(self) -> list[list[Meter]]:
+        return [list(self.meters())] if self.concentrator else [[meter] for meter in self.meters()]
+
+    def _client(self, meters: list[Meter]) -> Client:
+        return Concentrator(self.name, meters) if self.concentrator else LoneMeter(meters[0])

@@ -1,26 +1,44 @@
 """A meter process: runs its hosts' meters until the utility ends the run."""
 
 import asyncio
+import logging
 from collections.abc import Callable, Iterable
+from pathlib import Path
 
 from ndsm.endpoint import Endpoint
 from ndsm.errors import NdsmError
-from ndsm.shell import Shell
+from ndsm_lab.faults.cutting import CuttableShell
+from ndsm_lab.faults.journal import to_file, to_log
+from ndsm_lab.faults.process import ProcessFault
 from ndsm_lab.hosting.host import Host
+
+log = logging.getLogger(__name__)
 
 
 async def serve_hosts(
-    hosts: Iterable[Host], endpoint_for: Callable[[str], Endpoint], wait_seconds: float | None
+    hosts: Iterable[Host],
+    endpoint_for: Callable[[str], Endpoint],
+    wait_seconds: float | None,
+    launchers_journal: Path | None = None,
 ) -> None:
-    clients = {
-        login: client for host in hosts for login, client in zip(host.logins(), host.clients(), strict=True)
+    hosts = list(hosts)
+    signals = {fault.kind for host in hosts for fault in host.faults if isinstance(fault, ProcessFault)}
+    if signals and not launchers_journal:
+        log.warning(
+            "Only `ndsm run` sends signals, so %s does not strike here.", " or ".join(sorted(signals))
+        )
+    journal = to_file(launchers_journal) if launchers_journal else to_log
+    machines = {
+        login: machine
+        for host in hosts
+        for login, machine in zip(host.logins(), host.machines(journal), strict=True)
     }
-    shells = [Shell(client, endpoint_for(login), wait_seconds) for login, client in clients.items()]
+    shells = [CuttableShell(each, endpoint_for(login), wait_seconds) for login, each in machines.items()]
     try:
         async with asyncio.TaskGroup() as tasks:
             for shell in shells:
                 tasks.create_task(shell.run())
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from None
-    if reason := next((client.failure for client in clients.values() if client.failure), None):
+    if reason := next((each.client.failure for each in machines.values() if each.client.failure), None):
         raise NdsmError(f"The utility gave up: {reason}")

@@ -13,6 +13,7 @@ from ndsm.endpoint import Endpoint
 from ndsm.errors import NdsmError
 from ndsm.section import Section
 from ndsm_lab.eventloop import run_until_stopped
+from ndsm_lab.faults.journal import FILE_NAME
 from ndsm_lab.hosting.host import Host
 from ndsm_lab.hosting.serve import serve_hosts
 from ndsm_lab.logs import send_log_to
@@ -36,7 +37,7 @@ class Job(Section):
 
     def work(self) -> Coroutine[Any, Any, None]:
         if self.host:
-            return serve_hosts([self.host], self.endpoints.__getitem__, None)
+            return serve_hosts([self.host], self.endpoints.__getitem__, None, self.log.with_name(FILE_NAME))
         from ndsm_lab.launch.utility import serve_utility
 
         assert self.utility

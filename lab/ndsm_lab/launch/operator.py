@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
@@ -15,16 +15,26 @@ from ndsm.shell import Shell
 from ndsm.wire import Envelope, Rejected, decode
 
 _RESEND_SECONDS = 0.5
+_FOLLOWED = (topics.PROGRAMME, topics.PRICE, topics.CONTROL_PACE, topics.CONTROL_ACK)
+_STATUSES = (topics.UTILITY_STATUS, "meter/+/status", "concentrator/+/status")
 
 
 class Operator(Machine):
     """Use it through `operating`."""
 
-    subscriptions = (topics.PROGRAMME, topics.PRICE, topics.CONTROL_PACE, topics.CONTROL_ACK)
-
     def __init__(
-        self, endpoint: Endpoint, wait_seconds: float, on_price: Callable[[Price], None] | None
+        self,
+        endpoint: Endpoint,
+        wait_seconds: float,
+        on_price: Callable[[Price], None] | None,
+        also: Sequence[str] = (),
     ) -> None:
+        self.subscriptions = (*_FOLLOWED, *_STATUSES, *also)
+        #: The latest message, unread, on each status topic and on the topics `also`.
+        self.heard: dict[str, Envelope] = {}
+        #: The pace that the broker already held when this operator came. It may be an earlier run's.
+        self.old_pace: Pace | None = None
+        self._reconnected = False
         self.programme: Programme | None = None
         self.price: Price | None = None
         self.pace: Pace | None = None
@@ -42,7 +52,8 @@ class Operator(Machine):
         return ()
 
     def disconnected(self, now: float) -> None:
-        self.online = False
+        self.online, self._reconnected = False, True
+        self.heard.clear()
 
     def receive(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
         with suppress(Rejected):
@@ -50,17 +61,21 @@ class Operator(Machine):
                 self.programme = decode(envelope, Programme)
             elif envelope.topic == topics.CONTROL_PACE:
                 self.pace = decode(envelope, Pace)
+                if envelope.retain and not self._reconnected:
+                    self.old_pace = self.pace
             elif envelope.topic == topics.PRICE:
                 self.price = decode(envelope, Price)
                 if self._on_price:
                     self._on_price(self.price)
+            elif envelope.topic != topics.CONTROL_ACK:
+                self.heard[envelope.topic] = envelope
             elif (ack := decode(envelope, Ack)).id in self._acks:
                 self._acks[ack.id] = ack
         self._changed.set()
         return ()
 
     async def until(self, condition: Callable[[], object]) -> None:
-        """Wait for a condition on `online`, `programme`, `price` or `pace`."""
+        """Wait for a condition on `online`, `programme`, `price`, `pace` or `heard`."""
         while not condition():
             if self.task.done():
                 self.task.result()
@@ -89,10 +104,13 @@ class Operator(Machine):
 
 @asynccontextmanager
 async def operating(
-    endpoint: Endpoint, wait_seconds: float = 2, on_price: Callable[[Price], None] | None = None
+    endpoint: Endpoint,
+    wait_seconds: float = 2,
+    on_price: Callable[[Price], None] | None = None,
+    also: Sequence[str] = (),
 ) -> AsyncIterator[Operator]:
     """A connected operator. An unreachable broker or a wrong password raises at once."""
-    operator = Operator(endpoint, wait_seconds, on_price)
+    operator = Operator(endpoint, wait_seconds, on_price, also)
     try:
         await operator.until(lambda: operator.online)
         yield operator

@@ -1,0 +1,152 @@
+"""A meter or concentrator, exposed to the scenario's faults and to those that an operator directs."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from ndsm import topics
+from ndsm.machine import Machine
+from ndsm.messages import NoticeBatch, Programme, RecommendationBatch
+from ndsm.wire import Envelope, Rejected, decode, model_for
+from ndsm_lab.faults.aim import Aimed
+from ndsm_lab.faults.directives import faults_of
+from ndsm_lab.faults.household import Faulty, HouseholdFault
+from ndsm_lab.faults.journal import Journal
+from ndsm_lab.faults.line import Line
+from ndsm_lab.faults.outages import Outages
+from ndsm_meter.client import Client
+from ndsm_meter.concentrator import Concentrator
+from ndsm_meter.meter import Meter
+
+
+class Exposed(Machine):
+    """Each meter that a message fault aims at gets a `Line`.
+
+    Behind a concentrator, such a meter sends and receives batches of one. So a fault strikes the same
+    meters in every hosting, and leaves the rest of the batch alone.
+    """
+
+    def __init__(
+        self, client: Client, meters: Sequence[Meter], seed: int, faults: Sequence[Aimed], journal: Journal
+    ) -> None:
+        self.client, self.meters = client, meters
+        self.subscriptions, self.status_topic = client.subscriptions, client.status_topic
+        #: Those of the connection itself, where it is one meter's and has faults.
+        self.outages: Outages | None = None
+        self._seed, self._scripted, self._journal = seed, faults, journal
+        self._lines: dict[str, Line] = {}
+        #: Speaks for the meters without a line.
+        self._rest: Client | None = client
+        self._directed = 0
+        self._price: Envelope | None = None
+        if faults:
+            self._arm(faults, 0)
+
+    def receive(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
+        if envelope.topic == topics.PROGRAMME:
+            return self._take_programme(_decoded(envelope), now)
+        if envelope.topic == topics.PRICE:
+            self._price = envelope
+        if self._lines:
+            return self._share_out(_decoded(envelope), now)
+        return self.client.receive(envelope, now)
+
+    def tick(self, now: float) -> Iterable[Envelope]:
+        due = [line for line in self._lines.values() if line.wake_at is not None and line.wake_at <= now]
+        out = [envelope for line in due for envelope in line.tick(now)]
+        self._set_alarm()
+        return out
+
+    def disconnected(self, now: float) -> None:
+        for line in self._lines.values():
+            line.disconnected(now)
+        self._set_alarm()
+
+    def _take_programme(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
+        programme = envelope.body
+        if isinstance(programme, Programme):
+            self._obey(programme, now)
+            if self._lines and programme.stage not in ("enrolling", "offering") and self._is_split():
+                self.client.receive(envelope, now)
+        out = self._share_out(envelope, now) if self._lines else self.client.receive(envelope, now)
+        self.finished = self.client.finished
+        return out
+
+    def _obey(self, programme: Programme, now: float) -> None:
+        """Within a run the directives only grow, so an older programme takes none away."""
+        count = len(programme.directives)
+        if count > self._directed or (programme.run != self.run and self._directed):
+            self._directed = count
+            self._arm([*self._scripted, *faults_of(programme.directives)], now)
+        self.run = programme.run
+
+    def _arm(self, faults: Sequence[Aimed], now: float) -> None:
+        lines_before = len(self._lines)
+        for meter in self.meters:
+            name = meter.household.id
+            aimed = [fault for fault in faults if fault.aims_at(name)]
+            own = meter.behaviour.own if isinstance(meter.behaviour, Faulty) else meter.behaviour
+            at_home = [fault for fault in aimed if isinstance(fault, HouseholdFault)]
+            meter.behaviour = Faulty(name, own, self._seed, at_home, self._journal) if at_home else own
+            if name not in self._lines and len(aimed) > len(at_home):
+                self._lines[name] = self._new_line(meter, now)
+            if name in self._lines:
+                self._lines[name].arm(aimed)
+        if len(self._lines) > lines_before:
+            self._rest = self._new_rest(now)
+
+    def _new_line(self, meter: Meter, now: float) -> Line:
+        client = Concentrator(self.client.name, [meter]) if self._is_split() else self.client
+        line = Line(client, meter.household.id, self._seed, self._journal)
+        line.catch_up(self._known(), now)
+        if not self._is_split():
+            self.outages = line.outages
+        return line
+
+    def _new_rest(self, now: float) -> Client | None:
+        meters = [meter for meter in self.meters if meter.household.id not in self._lines]
+        if not meters:
+            return None
+        rest = Concentrator(self.client.name, meters)
+        for envelope in self._known():
+            rest.receive(envelope, now)
+        return rest
+
+    def _is_split(self) -> bool:
+        return isinstance(self.client, Concentrator)
+
+    def _known(self) -> list[Envelope]:
+        known = [Envelope(topics.PROGRAMME, self.client.programme)] if self.client.programme else []
+        return [*known, _decoded(self._price)] if self._price else known
+
+    def _share_out(self, envelope: Envelope, now: float) -> list[Envelope]:
+        out = list(self._rest.receive(envelope, now)) if self._rest else []
+        for line, part in self._parts(envelope):
+            out += line.receive(part, now)
+        self._set_alarm()
+        return out
+
+    def _parts(self, envelope: Envelope) -> Iterator[tuple[Line, Envelope]]:
+        topic, body, _ = envelope
+        if isinstance(body, RecommendationBatch):
+            for name, shift, index in zip(body.meters, body.shift, body.index, strict=False):
+                if line := self._lines.get(name):
+                    own = {"meters": [name], "shift": [shift], "index": [index]}
+                    yield line, Envelope(topic, body.model_copy(update=own))
+        elif isinstance(body, NoticeBatch):
+            for name, note in body.meters.items():
+                if line := self._lines.get(name):
+                    yield line, Envelope(topic, body.model_copy(update={"meters": {name: note}}))
+        else:
+            yield from ((line, envelope) for line in self._lines.values())
+
+    def _set_alarm(self) -> None:
+        times = [line.wake_at for line in self._lines.values() if line.wake_at is not None]
+        self.wake_at = min(times, default=None)
+
+
+def _decoded(envelope: Envelope) -> Envelope:
+    """A message that cannot be read stays as it is, for the meter to reject."""
+    model = model_for(envelope.topic)
+    try:
+        return Envelope(envelope.topic, decode(envelope, model), envelope.retain) if model else envelope
+    except Rejected:
+        return envelope

@@ -1,0 +1,33 @@
+"""Faults of processes: the signals that the launcher sends as a day opens."""
+
+from typing import Literal
+
+from ndsm_lab.faults.aim import Aimed, Outage, Timed
+
+
+class ProcessFault(Timed):
+    pass
+
+
+class Kill(ProcessFault, Aimed):
+    """SIGKILL for the process that runs the meter."""
+
+    kind: Literal["kill"] = "kill"
+
+
+class Freeze(ProcessFault, Outage):
+    """SIGSTOP for the meter's process, and later SIGCONT."""
+
+    kind: Literal["freeze"] = "freeze"
+
+
+class KillUtility(ProcessFault):
+    """SIGKILL for the utility."""
+
+    kind: Literal["kill-utility"] = "kill-utility"
+
+
+class KillBroker(ProcessFault):
+    """SIGKILL for the broker."""
+
+    kind: Literal["kill-broker"] = "kill-broker"
