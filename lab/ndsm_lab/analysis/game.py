@@ -1,6 +1,6 @@
 """One day of the energy scheduling game (section II.A), with the households' true costs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +17,10 @@ class Outcome:
     costs: Floats
     #: Only of the households that shift.
     gains: Floats
-    #: Where the method is not exact, what it falls short of.
-    note: str = ""
+    #: The most by which an optimum's cost may be too high, where the search was cut short.
+    gap: float = 0.0
+    #: False where best responses did not come to rest.
+    settled: bool = True
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,11 @@ class Game:
     def is_over(self, totals: Floats) -> Bools:
         return totals > with_slack(self.threshold_kwh)
 
+    def of(self, rows: slice) -> "Game":
+        """Some households' own costs. Its `totals` and `window` are not the fleet's."""
+        parts = {name: getattr(self, name)[rows] for name in ("desired", "shiftable", "k", "omega")}
+        return replace(self, **parts)
+
     def bills(self, load: Floats, dear: Bools) -> Floats:
         """With the peak price in the `dear` slots."""
         bills: Floats = (load * np.where(dear, self.peak_price, self.off_peak_price)).sum(axis=1)
@@ -64,10 +71,10 @@ class Game:
         discomfort: Floats = ((self.k * distance).sum(axis=1) + self.omega) * distance.any(axis=1)
         return discomfort
 
-    def outcome(self, load: Floats, note: str = "") -> Outcome:
+    def outcome(self, load: Floats) -> Outcome:
         """Prices follow equation 3. A household refuses by keeping its desired load while the rest go on."""
         totals, shifting = load.sum(axis=0), (load != self.desired).any(axis=1)
         costs = self.bills(load, self.is_over(totals)) + self.discomfort(load)
         desired = self.desired[shifting]
         refusing = self.bills(desired, self.is_over(totals - load[shifting] + desired))
-        return Outcome(load, costs, costs[shifting] - refusing, note)
+        return Outcome(load, costs, costs[shifting] - refusing)
