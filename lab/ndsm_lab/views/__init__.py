@@ -1,0 +1,1 @@
+"""Ways to see a run: the monitor, the dashboard, the report and the metrics."""

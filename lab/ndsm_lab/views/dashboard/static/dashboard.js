@@ -1,0 +1,186 @@
+// Shows the newest frame from the server, and sends the buttons' presses. All text is set as text.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const dialog = byId("meter");
+const charts = new RunCharts(byId("charts"), "h2", showMeter);
+const shown = { frame: null, meter: null, parts: {}, connected: false, drawing: false };
+let token = null;
+
+// The token leaves the address bar, so that a shared screen or a bookmark does not give it away.
+function takeToken() {
+  const given = new URLSearchParams(location.hash.slice(1)).get("token");
+  token = given ?? token;
+  try {
+    if (given) sessionStorage.setItem("token", given);
+    token ??= sessionStorage.getItem("token");
+    history.replaceState(null, "", location.pathname);
+  } catch {
+    // Without storage it stays in the address, for the next reload.
+  }
+  if (!token) byId("answer").textContent = "You can look, but not steer. For the buttons, open the whole link that ndsm printed.";
+}
+
+function ifChanged(part, value, draw) {
+  const text = JSON.stringify(value);
+  if (shown.parts[part] !== text) draw(value);
+  shown.parts[part] = text;
+}
+
+function figure(value) {
+  return value.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+}
+
+function drawHeader() {
+  const { frame, connected } = shown;
+  ifChanged("status", connected ? frame.status : "The dashboard's server does not answer", (text) => { byId("status").textContent = text; });
+  for (const button of document.querySelectorAll("[data-action]")) {
+    button.disabled = !(connected && frame.steerable && token);
+  }
+  if (!frame) return;
+  document.title = `${frame.name}: ndsm dashboard`;
+  byId("name").textContent = frame.name;
+  byId("pause").textContent = frame.paused ? "Resume" : "Pause";
+  byId("pause").dataset.action = frame.paused ? "resume" : "pause";
+  ifChanged("problem", frame.problem, (text) => Object.assign(byId("problem"), { hidden: !text, textContent: text }));
+}
+
+function tile({ label, value, detail, tone }) {
+  return element("div", { className: "card" },
+    element("dt", { className: "muted" }, label),
+    element("dd", { className: `value ${tone}` }, value),
+    element("dd", { className: "muted" }, detail));
+}
+
+function event({ first, last, tone, text }) {
+  const item = element("li", {}, element("b", {}, first === last ? `Day ${first}` : `Days ${first} to ${last}`), " ", text);
+  item.dataset.tone = tone;
+  return item;
+}
+
+function drawFrame() {
+  const { frame } = shown;
+  ifChanged("tiles", frame.tiles, (tiles) => byId("tiles").replaceChildren(...tiles.map(tile)));
+  ifChanged("events", frame.events, (events) => byId("events").replaceChildren(...events.map(event)));
+  byId("charts").hidden = !frame.charts;
+  byId("no-days").hidden = Boolean(frame.charts);
+  if (!frame.charts) return;
+  if (document.activeElement !== byId("wanted") || !byId("known").firstChild) {
+    ifChanged("known", frame.charts.rows.meter, (ids) => byId("known").replaceChildren(...ids.map((value) => element("option", { value }))));
+  }
+  ifChanged("charts", frame.charts, (data) => {
+    charts.draw({ ...data, live: true });
+    if (dialog.open) showMeter(shown.meter, true);
+  });
+}
+
+// Frames that arrive while the browser is busy are skipped, and it rests as long as it drew, to hear the user.
+function drawSoon() {
+  if (shown.drawing) return;
+  shown.drawing = true;
+  requestAnimationFrame(() => {
+    const [began, frame] = [performance.now(), shown.frame];
+    try {
+      drawFrame();
+    } finally {
+      setTimeout(() => {
+        shown.drawing = false;
+        if (shown.frame !== frame) drawSoon();
+      }, performance.now() - began);
+    }
+  });
+}
+
+async function ask(address, options) {
+  try {
+    return await (await fetch(address, options)).json();
+  } catch {
+    return { message: "The dashboard's server does not answer." };
+  }
+}
+
+async function showMeter(name, refreshing = false) {
+  shown.meter = name;
+  const answer = await ask(`api/meter?id=${encodeURIComponent(name)}`);
+  if (shown.meter !== name || (refreshing && !dialog.open)) return;
+  byId("not-found").textContent = answer.message ?? "";
+  if (answer.message) return;
+  byId("meter-name").textContent = `Meter ${name}`;
+  byId("meter-summary").textContent = summary(answer);
+  byId("meter-days").replaceChildren(...answer.days.toReversed().map(dayRow));
+  if (!dialog.open) {
+    byId("meter-answer").textContent = "";
+    dialog.showModal();
+  }
+  shown.days = answer.days;
+  drawMeter();
+}
+
+function summary({ totals, days }) {
+  const cost = totals.bill + totals.discomfort;
+  return `Asked on ${totals.asked} of ${totals.days} days: shifted ${totals.shifts}, deviated ${totals.deviations}, silent ${totals.silences}. `
+    + `Its share in the plan is ${(100 * totals.share).toFixed(1)}% of days. `
+    + `It paid ${figure(totals.bill)} and bore ${figure(totals.discomfort)} of discomfort: ${figure(cost)} in all, `
+    + `against ${figure(totals.unshifted)} had nobody shifted.`
+    + (days.length < totals.days ? ` Below are its last ${days.length} days.` : "");
+}
+
+function dayRow({ day, did, index, bill, discomfort }) {
+  const tone = { deviated: "bad", silent: "warning" }[did] ?? "";
+  const amounts = [index, bill, discomfort].map((value) => element("td", {}, value.toFixed(4)));
+  return element("tr", {}, element("th", { scope: "row" }, day), element("td", { className: `words ${tone}` }, did), ...amounts);
+}
+
+function drawMeter() {
+  const { days } = shown;
+  const column = (name, rows = days) => rows.map((row) => row[name]);
+  const marks = (did, name, symbol, shade) => {
+    const rows = days.filter((row) => row.did === did);
+    return { name, x: column("day", rows), y: column("index", rows), mode: "markers", marker: { symbol, size: 10, color: colour(shade) } };
+  };
+  const traces = [
+    line("Index", column("day"), column("index"), "blue"),
+    line("Limit", column("day"), column("limit"), "red", { dash: "dash", width: 1.5 }),
+    marks("shifted", "Shifted", "square", "blue"), marks("deviated", "Deviated", "x", "red"), marks("silent", "Silent", "circle-open", "ink"),
+  ];
+  const span = dayAxis(days[0]?.day ?? 0, days.at(-1)?.day ?? 0);
+  plot(byId("meter-chart"), traces, span, axis("Part of its days to come", { rangemode: "tozero" }));
+}
+
+async function press(button) {
+  const own = dialog.contains(button);
+  const said = byId(own ? "meter-answer" : "answer");
+  Object.assign(said, { className: "said", textContent: "Asking the utility…" });
+  const body = JSON.stringify({ action: button.dataset.action, meter: own ? shown.meter : null });
+  const headers = { Authorization: `Bearer ${token}`, "Content-Type": "application/json" };
+  said.textContent = (await ask("api/control", { method: "POST", headers, body })).message;
+}
+
+function listen() {
+  const source = new EventSource("api/events");
+  source.onmessage = ({ data }) => {
+    Object.assign(shown, { frame: JSON.parse(data), connected: true });
+    drawHeader();
+    drawSoon();
+  };
+  source.onerror = () => {
+    shown.connected = false;
+    drawHeader();
+    // The browser tries again by itself, except after an error status such as a proxy's.
+    if (source.readyState === EventSource.CLOSED) setTimeout(listen, 1000);
+  };
+}
+
+for (const button of document.querySelectorAll("[data-action]")) button.onclick = () => press(button);
+byId("close").onclick = () => dialog.close();
+byId("find").onsubmit = (submitted) => {
+  submitted.preventDefault();
+  showMeter(byId("wanted").value.trim());
+};
+darkScheme.addEventListener("change", () => dialog.open && drawMeter());
+addEventListener("hashchange", () => {
+  takeToken();
+  drawHeader();
+});
+takeToken();
+listen();
