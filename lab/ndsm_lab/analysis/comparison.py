@@ -124,14 +124,8 @@ def _true_audit(study: Study, plan: Plan) -> Audit:
 
 def _peak_kwh(study: Study, plan: Plan) -> float:
     """Over the scenario's days, but at least a week and no more than were audited."""
-    problem, rotation = plan.problem, Rotation(plan.problem, plan.shares)
-    index, peak_kwh = rotation.start(study.brief.owed), 0.0
-    for day in range(min(max(study.fleet.scenario.days, 7), plan.audit.days)):
-        weekday = (problem.first + day) % problem.period
-        shifted = np.zeros(len(index), bool)
-        shifted[rotation.select(index, weekday).asked] = True
-        asked = rotation.members[shifted]
+    problem, peak_kwh = plan.problem, 0.0
+    for weekday, asked in study.schedule(plan, min(max(study.fleet.scenario.days, 7), plan.audit.days)):
         change = (problem.offered(weekday)[asked] - problem.desired(weekday)[asked]).sum(axis=0)
         peak_kwh = max(peak_kwh, float((problem.totals[weekday] + change).max()))
-        index = rotation.advance(index, weekday, shifted)
     return peak_kwh

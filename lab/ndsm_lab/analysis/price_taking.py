@@ -51,8 +51,8 @@ def _cheapest_slots(game: Game) -> Floats:
     """Weights over each household's cheapest slots outside the window: the headroom, if they have any."""
     k = np.where(game.window, np.inf, game.k)
     cheapest = k == k.min(axis=1, keepdims=True)
-    weights: Floats = cheapest * game.headroom
-    weights = np.where(weights.any(axis=1, keepdims=True), weights, cheapest)
+    headroom = cheapest * game.headroom
+    weights: Floats = np.where(headroom.any(axis=1, keepdims=True), headroom, cheapest)
     return weights
 
 

@@ -1,6 +1,7 @@
 """A fleet on day 0: what its meters tell the utility, and the true costs that only the lab knows."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +11,12 @@ from ndsm.week import WEEKDAYS
 from ndsm_lab.analysis.game import Game
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_lab.simulation.planning import Survey
-from ndsm_utility.arrays import Floats, on
+from ndsm_utility.arrays import Floats, Positions, on
 from ndsm_utility.planning.goal import call_for, threshold_for
 from ndsm_utility.planning.planner import Plan, plan
 from ndsm_utility.planning.problem import Problem
 from ndsm_utility.planning.reach import plan_or_advise
+from ndsm_utility.planning.rotation import Rotation
 from ndsm_utility.planning.shares import cost_of_shares, solve_shares
 
 
@@ -27,7 +29,7 @@ class Study:
         #: Each household's position in the fleet's groups.
         self.group_of = np.array([number_of[name] for name in fleet.ids])
         self._k = np.array([members.k for members in fleet.groups])[self.group_of]
-        self._omega = np.array([members.omega for members in fleet.groups])[self.group_of]
+        self.omega = np.array([members.omega for members in fleet.groups])[self.group_of]
 
     @cached_property
     def problem(self) -> Problem:
@@ -43,6 +45,16 @@ class Study:
     def plan(self, advise: bool = False) -> Plan:
         """Raises `NoSoundPlan`, which with `advise` names a goal within reach."""
         return self._survey.carry_out((plan_or_advise if advise else plan)(self.brief))
+
+    def schedule(self, plan: Plan, days: int) -> Iterator[tuple[int, Positions]]:
+        """Each day's weekday, and who is asked on it while all comply."""
+        problem, rotation = plan.problem, Rotation(plan.problem, plan.shares)
+        index = rotation.start(self.brief.owed)
+        for day in range(days):
+            weekday, shifted = (problem.first + day) % problem.period, np.zeros(len(index), bool)
+            shifted[rotation.select(index, weekday).asked] = True
+            yield weekday, rotation.members[shifted]
+            index = rotation.advance(index, weekday, shifted)
 
     def bound(self) -> float | None:
         """The value of linear programme (10) on the first offers, with no audit. None if it has none."""
@@ -62,7 +74,7 @@ class Study:
             desired=on(weekday, demands.desired),
             shiftable=on(weekday, demands.shiftable) * free[self.group_of, None],
             k=self._k,
-            omega=self._omega,
+            omega=self.omega,
             threshold_kwh=math.inf if self.threshold_kwh is None else self.threshold_kwh,
             off_peak_price=tariff.off_peak_price,
             peak_price=tariff.peak_price,

@@ -1,0 +1,1 @@
+"""The paper's tables and Figure 4, computed again by the planner."""
