@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import threading
 from datetime import UTC, datetime
 
 _PACKAGES = ("ndsm", "ndsm_meter", "ndsm_utility", "ndsm_broker", "ndsm_lab")
@@ -14,7 +15,7 @@ def printable(text: str) -> str:
 
 
 def logs_are_json() -> bool:
-    return os.environ.get("NDSM_LOG_FORMAT", "").lower() == "json"
+    return os.environ.get("NDSM_LOG_FORMAT", "").strip().lower() == "json"
 
 
 class _Formatter(logging.Formatter):
@@ -23,13 +24,23 @@ class _Formatter(logging.Formatter):
             return printable(super().format(record))
         when = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
         fields = {"time": when, "level": record.levelname.lower(), "logger": record.name}
-        return json.dumps(fields | {"message": record.getMessage()})
+        fields["message"] = record.getMessage()
+        if record.exc_info:
+            fields["exception"] = self.formatException(record.exc_info)
+        return json.dumps(fields)
 
 
 def send_log_to(handler: logging.Handler, level: int, timed: bool = False) -> None:
+    """Libraries' warnings and Python's go there too, or they would reach standard error in their own form."""
     handler.setFormatter(_Formatter("%(asctime)s %(levelname)s %(message)s" if timed else None))
     handler.setLevel(level)
+    logging.getLogger().addHandler(handler)
     for package in _PACKAGES:
-        logger = logging.getLogger(package)
-        logger.addHandler(handler)
-        logger.setLevel(logging.INFO)
+        logging.getLogger(package).setLevel(logging.INFO)
+    logging.captureWarnings(True)
+    threading.excepthook = _log_failed_thread
+
+
+def _log_failed_thread(failure: threading.ExceptHookArgs) -> None:
+    if failure.exc_type is not SystemExit:
+        logging.getLogger(__name__).error("Internal error in a thread.", exc_info=failure.exc_value)

@@ -1,5 +1,8 @@
 """A utility process: plays the days that its ledger still lacks."""
 
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from ndsm.endpoint import Endpoint
@@ -17,8 +20,14 @@ async def serve_utility(
     pause_at: int | None = None,
     metrics: str | None = None,
 ) -> None:
-    with Ledger.write(ledger_file, settings, pause_at) as ledger:
-        utility = Utility(ledger)
+    with ExitStack() as stack:
+        make_utility: Callable[[Ledger], Utility] = Utility
+        if metrics is not None:
+            from ndsm_lab.views.metrics import MeasuredUtility, serving
+
+            # Before the ledger, so that a bad address leaves nothing behind.
+            make_utility = partial(MeasuredUtility, registry=stack.enter_context(serving(metrics)))
+        utility = make_utility(stack.enter_context(Ledger.write(ledger_file, settings, pause_at)))
         await Shell(utility, endpoint, wait_seconds).run()
     if utility.failure:
         raise utility.failure
