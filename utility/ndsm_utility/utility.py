@@ -16,6 +16,7 @@ from ndsm_utility.deadline import Deadline
 from ndsm_utility.directory import Directory
 from ndsm_utility.gathering import Enrolling
 from ndsm_utility.ledger import Ledger
+from ndsm_utility.lookout import Lookout
 from ndsm_utility.notices import Notices
 from ndsm_utility.planning.planner import NoSoundPlan
 from ndsm_utility.preparation import NobodyEnrolled, Preparation, programme, short_weekdays
@@ -35,6 +36,7 @@ class Utility(Machine):
     status_topic = topics.UTILITY_STATUS
     subscriptions = (
         *(f"{role}/+/{kind}" for role in ("meter", "concentrator") for kind in topics.WRITTEN_BY_METER),
+        topics.PROGRAMME,
         topics.UTILITY_ECHO,
         topics.CONTROL_REQUEST,
     )
@@ -49,6 +51,7 @@ class Utility(Machine):
         #: Why the run ended early, if it did.
         self.failure: NdsmError | None = None
         self._control = Control(ledger)
+        self._lookout: Lookout | None = Lookout(self.run)
         self._deadline = Deadline()
         self._script = self._play()
         self._question: Question | None = None
@@ -63,7 +66,9 @@ class Utility(Machine):
         self._now = now
         # The broker may be a new one, which has lost what was retained.
         self._out += [Envelope(topic, message, retain=True) for topic, message in self._announced.items()]
-        if self._question:
+        if self._lookout:
+            self._out.append(self._lookout.look(now))
+        elif self._question:
             self._ask()
         else:
             self._go_on()
@@ -76,11 +81,14 @@ class Utility(Machine):
     def receive(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
         self._now = now
         try:
-            if envelope.topic == topics.UTILITY_ECHO:
+            if self._lookout and not envelope.topic.endswith("/status"):
+                self._lookout.see(envelope, now)
+                self._start_if_clear()
+            elif envelope.topic == topics.UTILITY_ECHO:
                 self._take_echo(decode(envelope, Echo))
             elif envelope.topic == topics.CONTROL_REQUEST:
                 self._take_request(envelope)
-            else:
+            elif envelope.topic != topics.PROGRAMME:
                 self._take_answer(envelope)
         except Rejected as rejected:
             self._out += self.notices.of_rejection(envelope.topic, rejected, now)
@@ -88,7 +96,10 @@ class Utility(Machine):
 
     def tick(self, now: float) -> Iterable[Envelope]:
         self._now = now
-        if self._question is None:
+        if lookout := self._lookout:
+            if not self._start_if_clear():
+                self._out.append(lookout.look(now))
+        elif self._question is None:
             self._go_on()
         else:
             if self._deadline.resend_is_due(now, self._limit_seconds(self._question)):
@@ -96,6 +107,12 @@ class Utility(Machine):
                 self._out += self._question.ask(self._attempt)
             self._out.append(self._deadline.probe(self.run, now))
         return self._sent()
+
+    def _start_if_clear(self) -> bool:
+        if self._lookout and self._lookout.is_clear(self._now):
+            self._lookout = None
+            self._go_on()
+        return self._lookout is None
 
     def _play(self) -> Script:
         if self.price:
@@ -118,6 +135,7 @@ class Utility(Machine):
 
     def _plan(self) -> Script:
         self._announced.pop(topics.PROGRAMME, None)
+        self._arrived.clear()
         preparation = Preparation(self._settings, self.run, self.directory, self.term, self.standing)
         self.term = yield from preparation.term()
         self.standing, self._plan_requested = self.term.begin(self.standing), False
@@ -256,7 +274,9 @@ class Utility(Machine):
             self._out.append(Envelope(topic, message, retain=True))
 
     def _sent(self) -> list[Envelope]:
-        if self._question:
+        if self._lookout:
+            self.wake_at = self._lookout.wake_at
+        elif self._question:
             self.wake_at = self._deadline.wake_at
         else:
             self.wake_at = None if self.finished or self._is_paused() else self._next_day_at

@@ -51,7 +51,8 @@ def _advice(brief: Brief, cut: float, peak: float) -> str:
     if count == 1:
         return (
             "One household is too few: N-DSM works by taking turns, and alone it would have to shift every "
-            "day, which costs more than it saves or will bear. Add households, for instance with `count`."
+            "day, which costs more than it saves or will bear. Add households, or "
+            "resample its days into more: --count 50 (in a scenario, count = 50)."
         )
     return (
         f"No goal is within reach for these {count} households. Add more to take turns, or raise "

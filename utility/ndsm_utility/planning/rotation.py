@@ -72,7 +72,9 @@ class Rotation:
         if still is None:
             moved -= drift.sum() / len(drift)
         elif not still.all():
-            moved = np.where(still, self.hold(index, weekday), moved - drift[~still].mean())
+            # The others take all of the drift. Left for tomorrow, it would wear down a refuser's debt.
+            moved = np.where(still, self.hold(index, weekday), moved)
+            moved -= ~still * ((moved - self._next_target[weekday]).sum() / (~still).sum())
         else:
             return self.hold(index, weekday)
         return self._clipped(moved, (weekday + 1) % self.problem.period)
