@@ -13,7 +13,8 @@ from ndsm.errors import NdsmError
 from ndsm_lab.logs import send_log_to
 
 _PANELS = {
-    "Play a scenario": ("run", "simulate", "plan", "init", "paper", "data"),
+    "Play a scenario": ("run", "simulate", "plan", "paper"),
+    "Prepare one": ("init", "data"),
     "Watch and steer": ("monitor", "dashboard", "inject", "report", "export"),
     "Run one part": ("broker", "utility", "meter", "deploy"),
 }

@@ -8,7 +8,7 @@ from typing import Any
 from ndsm.errors import InputError
 from ndsm_lab.data.options import ReadOptions
 from ndsm_lab.results.folder import RunFolder
-from ndsm_lab.scenario.fleet import Fleet, resolve
+from ndsm_lab.scenario.fleet import Fleet, members_of, resolve
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.scenario.reading import load_scenario
 
@@ -30,7 +30,11 @@ class Inputs:
         return self._overridden(self._with_data(scenario))
 
     def fleet(self) -> Fleet:
-        return resolve(self.scenario(), self.file or "The command line")
+        scenario = self.scenario()
+        if self.file or not self.data:
+            return resolve(scenario, self.file or "The flags")
+        # With no scenario file, a place in one would only confuse.
+        return Fleet(scenario, [members_of(scenario, 0, None)])
 
     def resumed(self, folder: RunFolder) -> Fleet:
         """The folder's own fleet. Only the number of days and the network may change."""

@@ -131,11 +131,16 @@ def members_of(scenario: Scenario, number: int, readings: Readings | None) -> Me
     return Members(group, group.name or Path(group.data[0]).name, scenario.slots, ids, load_kwh)
 
 
+def _as_seen_from_here(name: str) -> str:
+    """A scenario holds absolute paths. Messages read better without the working folder."""
+    return str(Path(name).relative_to(Path.cwd())) if Path(name).is_relative_to(Path.cwd()) else name
+
+
 def _read(scenario: Scenario, group: Group) -> Readings:
     from ndsm_lab.data.households import load_households
 
     found = load_households(
-        group.data or (),
+        [_as_seen_from_here(name) for name in group.data or ()],
         group.read_options(),
         base=Path(),
         slots=scenario.slots,
@@ -144,5 +149,5 @@ def _read(scenario: Scenario, group: Group) -> Readings:
         seed=scenario.seed,
     )
     for warning in found.warnings:
-        log.warning("%s", warning)
+        log.warning("warning: %s", warning)
     return [f"{group.name}-{name}" for name in found.ids] if group.name else found.ids, found.load_kwh

@@ -3,7 +3,15 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    field_validator,
+    model_validator,
+)
 
 from ndsm.section import AnySpelling, Numeric, Section
 from ndsm.topics import NAME_PATTERN, RESERVED_PREFIX
@@ -15,6 +23,7 @@ from ndsm_lab.scenario.types import SLOT_COUNTS, TypeName
 Hosting = Annotated[Literal["auto", "process", "shared", "concentrator"], AnySpelling]
 Amount = Annotated[float, Field(ge=0, le=1e5), Numeric]
 
+_ROW = TypeAdapter(list[Amount], config=ConfigDict(allow_inf_nan=False))
 _LENGTHS = f"{', '.join(map(str, SLOT_COUNTS[:-1]))} or {SLOT_COUNTS[-1]}"
 
 
@@ -28,7 +37,8 @@ def _as_rows(value: Any) -> Any:
             raise ValueError(f"a week has 7 days, and this has {len(by_weekday)}. Add {', '.join(missing)}.")
         return [by_weekday[name] for name in WEEKDAYS]
     if isinstance(value, list | tuple) and not any(isinstance(each, list | tuple) for each in value):
-        return [value]
+        # Checked before it is wrapped, so that a problem's place is the one in the file.
+        return [_ROW.validate_python(value)]
     return value
 
 

@@ -93,7 +93,7 @@ def _cause(detail: ErrorDetails, owner: type[BaseModel], root: type[BaseModel]) 
     if limit := next((name for name in _LIMITS if name in context), None):
         if key in _FRACTIONS and isinstance(value, int | float) and 1 < value <= 100:
             return f"{value} is not between 0 and 1. For {value:g}%, write {value / 100:g}."
-        return f"{value} is out of range. Make it {_LIMITS[limit]} {context[limit]}."
+        return f"{value} is out of range. Make it {_LIMITS[limit]} {str(context[limit]).removesuffix('.0')}."
     if wanted := _KINDS.get(kind.split("_")[0]):
         return f"{shown} is not {wanted}."
     return f"{detail['msg']}."

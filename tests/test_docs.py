@@ -1,0 +1,83 @@
+"""The docs' examples work, their links lead somewhere, and the schemas are the models'."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import jsonschema
+import pytest
+
+from ndsm.schemas import schemas
+from ndsm.wire import MODELS
+from ndsm_lab import Scenario
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def pages_with(language):
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
+    )
+
+
+def succeeds(command, folder):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pages_with("sh")
+def test_the_shell_examples_succeed(page, tmp_path):
+    succeeds(["sh", "-ec", "".join(blocks(page, "sh"))], tmp_path)
+
+
+@pages_with("python")
+def test_the_python_examples_run_and_their_tests_pass(page, tmp_path):
+    code = "\n".join(blocks(page, "python"))
+    (tmp_path / "test_page.py").write_text(code, encoding="utf-8")
+    runner = ["-m", "pytest", "-o", "asyncio_mode=auto"] if "def test_" in code else []
+    succeeds([sys.executable, *runner, "test_page.py"], tmp_path)
+
+
+@pages_with("toml")
+def test_the_scenarios_are_valid(page):
+    for block in blocks(page, "toml"):
+        keys = tomllib.loads(block)
+        assert Scenario(**keys).model_fields_set == set(keys)
+
+
+def test_the_example_messages_fit_their_schemas_and_models():
+    examples = re.findall(
+        r"^```json (\w+)\n(.*?)^```", (ROOT / "docs" / "protocol.md").read_text("utf-8"), re.M | re.S
+    )
+    models = {model.__name__.lower(): model for model in MODELS.values()}
+    assert len(examples) >= 8
+    for name, text in examples:
+        jsonschema.validate(json.loads(text), json.loads(schemas()[f"{name}.json"]))
+        assert models[name].model_validate_json(text).model_fields_set == set(json.loads(text))
+
+
+def test_the_schemas_are_those_of_the_models():
+    stored = {path.name: path.read_text(encoding="utf-8") for path in (ROOT / "docs" / "schemas").iterdir()}
+    assert stored == schemas(), "Run: python -m ndsm.schemas docs/schemas"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
