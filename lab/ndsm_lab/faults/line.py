@@ -142,9 +142,9 @@ class Line(Machine):
         self._copies[occasion] += 1
         topic, day, planning, _ = occasion
         struck: list[MessageFault] = []
-        for number, fault in enumerate(self._faults):
+        for fault in self._faults:
             if fault.covers(topic, day, planning) and fault.draws(
-                self._seed, self._meter, number, *occasion, self._copies[occasion]
+                self._seed, self._meter, *occasion, self._copies[occasion]
             ):
                 self._journal(Strike(day, fault.kind, self._meter, topic))
                 struck.append(fault)
@@ -160,6 +160,8 @@ class Line(Machine):
             return _Occasion(topic, body.day)
         if topic in ("enrolment", "offer") or (isinstance(body, Programme) and body.stage != "running"):
             return _Occasion(topic, self._plan[0], True, self._plan[1])
+        if isinstance(body, Programme):
+            return _Occasion(topic, self._today, body.day == self._today, "running")
         # A notice follows the price of the day that it is about.
         day = getattr(body, "day", None) if topic == "notice" else None
         return _Occasion(topic, self._today if day is None else day)

@@ -16,6 +16,8 @@ class Outages:
         self.until: float | None = None
         #: The day whose price ends an outage without them.
         self.through: int | None = None
+        #: Set when a partition strikes, and cleared by whoever reconnects in memory.
+        self.severed = False
         self._opened = -1
         self._deaf = False
 
@@ -30,6 +32,7 @@ class Outages:
         self._opened, self.through = day, None
         for fault in self._striking(day):
             self._journal(Strike(day, fault.kind, self._meter))
+            self.severed |= isinstance(fault, Partition)
             if fault.seconds is None:
                 self.through = day
             else:

@@ -2,10 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
+from ndsm import topics
 from ndsm_lab.faults.aim import Aimed
+from ndsm_lab.faults.message import Partition
+from ndsm_lab.faults.process import Freeze
 from ndsm_lab.hosting.host import Host
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_meter.household import Household
@@ -23,6 +26,12 @@ class Place:
     hosting: str
     ids: list[str]
 
+    def status_topics(self) -> list[str]:
+        """One for each connection."""
+        if self.hosting == "concentrator":
+            return [topics.own("concentrator", self.name, "status")]
+        return [topics.own("meter", name, "status") for name in self.ids]
+
 
 def hosting_for(asked: str, meters: int) -> str:
     if asked != "auto":
@@ -36,14 +45,27 @@ def hosting_for(asked: str, meters: int) -> str:
     )
 
 
-def place(fleet: Fleet) -> list[Place]:
-    """External meters have no place."""
+def place(fleet: Fleet, without: Collection[str] = ()) -> list[Place]:
+    """External meters have no place, and nor have those `without`."""
     by_hosting: dict[str, list[str]] = {hosting: [] for hosting in _METERS_PER_HOST}
     for members in fleet.groups:
         if not members.group.external:
             asked = members.group.hosting or fleet.scenario.network.hosting
-            by_hosting[hosting_for(asked, len(fleet.ids))] += members.ids
+            by_hosting[hosting_for(asked, len(fleet.ids))] += [n for n in members.ids if n not in without]
+    faults = fleet.scenario.faults
+    # SIGSTOP would take the neighbours with it, and only a connection of its own has a will.
+    _move(by_hosting, "shared", "process", [fault for fault in faults if isinstance(fault, Freeze)])
+    _move(by_hosting, "concentrator", "process", [fault for fault in faults if isinstance(fault, Freeze)])
+    _move(by_hosting, "concentrator", "shared", [fault for fault in faults if isinstance(fault, Partition)])
     return [each for hosting, ids in by_hosting.items() for each in divide(hosting, ids)]
+
+
+def _move(by_hosting: dict[str, list[str]], source: str, goal: str, faults: Sequence[Aimed]) -> None:
+    """Move the meters that the faults aim at, unless they are too many for a connection each."""
+    aimed = {name for fault in faults for name in by_hosting[source] if fault.aims_at(name)}
+    if 0 < len(aimed) <= AUTO_SHARED_UP_TO:
+        by_hosting[goal] += [name for name in by_hosting[source] if name in aimed]
+        by_hosting[source] = [name for name in by_hosting[source] if name not in aimed]
 
 
 def divide(hosting: str, ids: list[str], most: int | None = None) -> Iterator[Place]:

@@ -2,20 +2,29 @@
 
 import asyncio
 import logging
+import secrets
+import signal
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
-from dataclasses import dataclass
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass, replace
 
+from ndsm import topics
 from ndsm.endpoint import UTILITY_LOGIN
-from ndsm.messages import Price
+from ndsm.errors import InputError
+from ndsm.messages import Ack, Price
 from ndsm_broker.credentials import OPERATOR_LOGINS, Credentials, issue_credentials
 from ndsm_broker.local import Engine, LocalBroker
 from ndsm_lab.access import Access
+from ndsm_lab.faults.journal import FILE_NAME, to_file
+from ndsm_lab.faults.process import Freeze, KillBroker
+from ndsm_lab.faults.schedule import Schedule
 from ndsm_lab.hosting.placement import Place, concentrators, hosts, lone_meters, place
+from ndsm_lab.launch.conductor import Conductor
 from ndsm_lab.launch.job import Job, UtilityJob
-from ndsm_lab.launch.operator import Operator, operating
+from ndsm_lab.launch.operator import Operator, earlier, operating
 from ndsm_lab.launch.supervisor import UTILITY, Supervisor
+from ndsm_lab.launch.threads import in_thread
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
 
@@ -35,6 +44,8 @@ class Launch:
     pause_at: int | None = None
     on_price: Callable[[Price], None] | None = None
     metrics: str | None = None
+    #: Meters that the caller runs itself, besides the external ones.
+    without: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -55,31 +66,73 @@ class Grid:
 @asynccontextmanager
 async def launched(fleet: Fleet, folder: RunFolder, launch: Launch) -> AsyncIterator[Grid]:
     """Start everything in a claimed folder. On the way out, whatever still runs is stopped."""
-    places = place(fleet)
+    _check_signals(fleet, launch)
+    places, scenario = place(fleet, launch.without), fleet.scenario
+    schedule = Schedule(
+        scenario.faults, scenario.seed, scenario.days, {each.name: each.ids for each in places}
+    )
     async with AsyncExitStack() as stack:
         # Entered first and filled later, so that the broker outlives its clients.
-        broker_stack = stack.enter_context(ExitStack())
+        broker_stack = await stack.enter_async_context(AsyncExitStack())
         supervisor = Supervisor(folder)
         stack.push_async_callback(supervisor.stop)
         if places:
             supervisor.processes.preload()
         broker, access = None, launch.access
         if access is None:
-            broker = broker_stack.enter_context(_local_broker(fleet, folder, places, launch))
+            broker = await in_thread(lambda: _local_broker(fleet, folder, places, launch))
+            broker_stack.push_async_callback(in_thread, broker.stop)
+            await in_thread(broker.start)
+            supervisor.watch(broker)
             access = Access(broker.credentials)
             log.info("Broker: %s, at %s.", ENGINE_NAMES[broker.engine], broker.urls[0])
         login = stack.enter_context(access.lease(OPERATOR_LOGINS))
-        operator = await stack.enter_async_context(operating(login, on_price=launch.on_price))
+        also = [topics.UTILITY_ECHO] if any(isinstance(fault, Freeze) for fault in scenario.faults) else []
+        operator = await stack.enter_async_context(operating(login, on_price=launch.on_price, also=also))
         if isinstance(access.source, Credentials):
             _save_credentials(fleet, folder, access.source)
-        await _start_children(fleet, folder, places, access, supervisor, launch)
+        operator.wish = launch.pause_at
+        operator.ceiling = await in_thread(lambda: _prepare_hold(fleet, folder, schedule, launch.pause_at))
+        held = replace(launch, pause_at=earlier(operator.ceiling, launch.pause_at))
+        await _start_children(fleet, folder, places, access, supervisor, held)
+        if operator.ceiling is not None:
+            supervisor.attend(
+                Conductor(schedule, places, operator, supervisor, to_file(folder.logs / FILE_NAME)).conduct()
+            )
         yield Grid(fleet, folder, places, access, broker, operator, supervisor)
 
 
+def _check_signals(fleet: Fleet, launch: Launch) -> None:
+    for number, fault in enumerate(fleet.scenario.faults):
+        if isinstance(fault, KillBroker) and launch.access:
+            raise InputError(
+                f"faults[{number}]: kill-broker kills only a broker that this run started. "
+                "Leave out --broker and --credentials, or remove the fault."
+            )
+        if isinstance(fault, Freeze) and not hasattr(signal, "SIGSTOP"):
+            raise InputError(f"faults[{number}]: this system has no SIGSTOP to freeze with. Use partition.")
+
+
+def _prepare_hold(fleet: Fleet, folder: RunFolder, schedule: Schedule, pause_at: int | None) -> int | None:
+    """Returns the next day with a signal. A resumed run drops the hold that it was stopped with."""
+    if not folder.ledger.exists():
+        return schedule.next_day(0)
+    from ndsm_utility.ledger import Ledger
+
+    with Ledger.read(folder.ledger) as ledger:
+        day, held_at = ledger.settled_days(), ledger.pause_at()
+    ceiling = schedule.next_day(day)
+    if held_at != (hold := earlier(ceiling, pause_at)):
+        with Ledger.write(folder.ledger, fleet.settings({})) as ledger:
+            ack = Ack(run=ledger.run, id=secrets.token_hex(8), accepted=True, day=day)
+            ledger.record_request(ack, hold, None)
+    return ceiling
+
+
 def _local_broker(fleet: Fleet, folder: RunFolder, places: Sequence[Place], launch: Launch) -> LocalBroker:
-    earlier = Credentials.load(folder.credentials) if folder.credentials.exists() else None
+    kept = Credentials.load(folder.credentials) if folder.credentials.exists() else None
     grid = fleet.scenario.network.grid
-    credentials = issue_credentials(grid, lone_meters(fleet, places), concentrators(places), keep=earlier)
+    credentials = issue_credentials(grid, lone_meters(fleet, places), concentrators(places), keep=kept)
     log_file = folder.logs / "broker.log"
     return LocalBroker(
         folder.path / "broker", credentials, engine=launch.engine, port=launch.port, log_file=log_file

@@ -1,6 +1,7 @@
 """An operator's seat at a running grid: it follows the run, and can pause, step and direct it."""
 
 import asyncio
+import math
 import secrets
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager, suppress
@@ -15,7 +16,8 @@ from ndsm.shell import Shell
 from ndsm.wire import Envelope, Rejected, decode
 
 _RESEND_SECONDS = 0.5
-_FOLLOWED = (topics.PROGRAMME, topics.PRICE, topics.CONTROL_PACE, topics.CONTROL_ACK)
+_HOLD = "hold-"
+_FOLLOWED = (topics.PROGRAMME, topics.PRICE, topics.CONTROL_PACE, topics.CONTROL_ACK, topics.CONTROL_REQUEST)
 _STATUSES = (topics.UTILITY_STATUS, "meter/+/status", "concentrator/+/status")
 
 
@@ -34,6 +36,12 @@ class Operator(Machine):
         self.heard: dict[str, Envelope] = {}
         #: The pace that the broker already held when this operator came. It may be an earlier run's.
         self.old_pace: Pace | None = None
+        #: The launcher's own hold, which no `resume` from this seat goes past.
+        self.ceiling: int | None = None
+        #: The day before which operators last asked to pause, and how many such requests were granted.
+        self.wish: int | None = None
+        self.steered = 0
+        self._steering: dict[str, Request] = {}
         self._reconnected = False
         self.programme: Programme | None = None
         self.price: Price | None = None
@@ -67,10 +75,12 @@ class Operator(Machine):
                 self.price = decode(envelope, Price)
                 if self._on_price:
                     self._on_price(self.price)
-            elif envelope.topic != topics.CONTROL_ACK:
+            elif envelope.topic == topics.CONTROL_REQUEST:
+                self._note_request(decode(envelope, Request))
+            elif envelope.topic == topics.CONTROL_ACK:
+                self._note_ack(decode(envelope, Ack))
+            else:
                 self.heard[envelope.topic] = envelope
-            elif (ack := decode(envelope, Ack)).id in self._acks:
-                self._acks[ack.id] = ack
         self._changed.set()
         return ()
 
@@ -85,6 +95,28 @@ class Operator(Machine):
     async def request(self, action: Any, seconds: float = 10, **fields: Any) -> Ack:
         """Resend a `Request` until the utility answers. It may say no: see the ack's `accepted`."""
         request = Request(id=secrets.token_hex(8), action=action, **fields)
+        self._note_request(request)
+        if action == "resume":
+            request = request.model_copy(update={"day": earlier(request.day, self.ceiling)})
+        return await self._ask(request, seconds)
+
+    async def hold(self, day: int | None) -> bool:
+        """Let the run go on until `day`, as nobody's wish. False if that day has begun."""
+        request = Request(id=_HOLD + secrets.token_hex(8), action="resume", day=day)
+        return (await self._ask(request, math.inf)).accepted
+
+    def _note_request(self, request: Request) -> None:
+        if request.action != "direct" and not request.id.startswith(_HOLD):
+            self._steering.setdefault(request.id, request)
+
+    def _note_ack(self, ack: Ack) -> None:
+        if ack.id in self._acks:
+            self._acks[ack.id] = ack
+        if (request := self._steering.pop(ack.id, None)) and ack.accepted:
+            self.wish = {"pause": ack.day, "step": ack.day + 1}.get(request.action, request.day)
+            self.steered += 1
+
+    async def _ask(self, request: Request, seconds: float) -> Ack:
         self._acks[request.id] = None
         until = asyncio.get_running_loop().time() + seconds
         try:
@@ -100,6 +132,10 @@ class Operator(Machine):
             return ack
         finally:
             del self._acks[request.id]
+
+
+def earlier(*days: int | None) -> int | None:
+    return min((day for day in days if day is not None), default=None)
 
 
 @asynccontextmanager

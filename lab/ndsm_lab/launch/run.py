@@ -6,6 +6,7 @@ from pathlib import Path
 from ndsm_broker.local import Engine
 from ndsm_lab.access import Access
 from ndsm_lab.launch.grid import Launch, launched
+from ndsm_lab.launch.threads import in_thread
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.results.result import Result
 from ndsm_lab.scenario.fleet import resolve
@@ -24,7 +25,7 @@ async def run(
 
     Without `out`, its files last as long as the result.
     """
-    fleet = resolve(scenario or Scenario())
+    fleet = await in_thread(lambda: resolve(scenario or Scenario()))
     urls = [broker] if isinstance(broker, str) else broker
     file = Path(credentials) if credentials else None
     access = Access.find(fleet.scenario.network.grid, urls, file) if urls or file else None
@@ -32,4 +33,4 @@ async def run(
     with folder.started(fleet):
         async with launched(fleet, folder, Launch(engine=engine, access=access)) as grid:
             await grid.finished()
-    return Result.export(folder)
+    return await in_thread(lambda: Result.export(folder))

@@ -5,21 +5,28 @@ import json
 import logging
 import shutil
 from collections import Counter
+from collections.abc import Coroutine
+from typing import Any
 
 from ndsm.errors import InputError, NdsmError
 from ndsm_broker.files import write_private
+from ndsm_broker.local import LocalBroker
+from ndsm_lab.faults.schedule import BROKER, UTILITY
 from ndsm_lab.launch.job import Job, error_file
-from ndsm_lab.launch.processes import Process, Processes
+from ndsm_lab.launch.processes import KILL, Process, Processes
+from ndsm_lab.launch.threads import in_thread
 from ndsm_lab.results.folder import RunFolder
 
-UTILITY = "ndsm-utility"
+__all__ = ["BROKER", "MOST_RESTARTS", "UTILITY", "Supervisor"]
+
 MOST_RESTARTS = 5
+_POLL_SECONDS = 0.05
 
 log = logging.getLogger(__name__)
 
 
 class Supervisor:
-    """`processes.json` in the run's folder names each running child's process id."""
+    """`processes.json` in the run's folder names the process id of each child, and of the broker."""
 
     def __init__(self, folder: RunFolder) -> None:
         self._folder = folder
@@ -28,15 +35,52 @@ class Supervisor:
         self.processes = Processes(folder.logs / "output.log")
         self.running: dict[str, Process] = {}
         self._restarts: Counter[str] = Counter()
-        self._tasks: list[asyncio.Task[None]] = []
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._keepers: dict[str, asyncio.Task[None]] = {}
+        self._broker: LocalBroker | None = None
+        self._broker_is_starting = False
+        #: Whose present process the scenario has killed. Such an end does not count towards the bound.
+        self._scripted: set[str] = set()
         self._listing: asyncio.Handle | None = None
         #: Done when the utility has finished the run, or holds the error of the first child to give up.
         self.outcome: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
     def start(self, name: str, job: Job) -> None:
+        error_file(self._jobs / f"{name}.json").unlink(missing_ok=True)  # From before a resume.
         write_private(self._jobs / f"{name}.json", job.model_dump_json())
-        self._tasks.append(task := asyncio.create_task(self._keep_going(name)))
+        self._keepers[name] = self.attend(self._keep_going(name))
+
+    def watch(self, broker: LocalBroker) -> None:
+        self._broker = broker
+        self.attend(self._keep_broker_going(broker))
+
+    def attend(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """Run it until the stop. Its failure is the run's."""
+        self._tasks.add(task := asyncio.create_task(work))
         task.add_done_callback(self._note_failure)
+        return task
+
+    async def live(self, name: str) -> Process | None:
+        """A child's process, once it has one. None if it has ended for good."""
+        while not self._keepers[name].done():
+            if (process := self.running.get(name)) and not process.ended.done():
+                return process
+            await asyncio.sleep(_POLL_SECONDS)
+        return None
+
+    async def kill(self, name: str) -> int | None:
+        """Kill a child or the broker for the scenario, and return the process id that it had."""
+        if name == BROKER:
+            assert self._broker
+            while (pid := self._broker.pid) is None or self._broker_is_starting:
+                await asyncio.sleep(_POLL_SECONDS)
+            self._scripted.add(name)
+            self._broker.kill()
+            return pid
+        if process := await self.live(name):
+            self._scripted.add(name)
+            process.signal(KILL)
+        return process.pid if process else None
 
     async def stop(self) -> None:
         for task in self._tasks:
@@ -72,21 +116,35 @@ class Supervisor:
                 if message.startswith("The utility gave up"):
                     return
                 raise (InputError if status == InputError.exit_status else NdsmError)(message)
-            if not self._may_restart(name, status):
+            if not self._may_restart(name, f"ended with status {status}"):
                 return
 
-    def _may_restart(self, name: str, status: int) -> bool:
+    async def _keep_broker_going(self, broker: LocalBroker) -> None:
+        while True:
+            self._list_soon()
+            while broker.running:
+                await asyncio.sleep(_POLL_SECONDS)
+            self._may_restart(BROKER, "ended")
+            self._broker_is_starting = True
+            await in_thread(broker.start)
+            self._broker_is_starting = False
+
+    def _may_restart(self, name: str, end: str) -> bool:
+        if name in self._scripted:
+            self._scripted.remove(name)
+            return True
         self._restarts[name] += 1
         if self._restarts[name] <= MOST_RESTARTS:
-            log.warning("%s ended with status %d, and is restarted.", name, status)
+            log.warning("%s %s, and is restarted.", name, end)
             return True
         problem = f"{name} ended {self._restarts[name]} times, and is not restarted again."
-        if name == UTILITY:
+        if name in (UTILITY, BROKER):
             raise NdsmError(f"{problem} See {self._folder.logs}, then continue with --resume.")
         log.warning("%s Its meters are silent from now on.", problem)
         return False
 
     def _note_failure(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
         if not task.cancelled() and (error := task.exception()) and not self.outcome.done():
             self.outcome.set_exception(error)
 
@@ -95,5 +153,8 @@ class Supervisor:
 
     def _list(self) -> None:
         self._listing = None
+        pids = {name: process.pid for name, process in self.running.items()}
+        if self._broker and (pid := self._broker.pid):
+            pids[BROKER] = pid
         with self._folder.writing("processes.json") as file:
-            json.dump({name: process.pid for name, process in self.running.items()}, file, indent=2)
+            json.dump(pids, file, indent=2)

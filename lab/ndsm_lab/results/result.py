@@ -7,6 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, Self
 
+from ndsm_lab.faults.directives import faults_of
+from ndsm_lab.faults.journal import FILE_NAME, Strike, read_strikes
 from ndsm_lab.results.accounts import Accounts, DayRow, MeterRow
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.results.summary import Summary, Tally
@@ -40,6 +42,11 @@ class Result:
             days = zip(self.days, accounts.days(), strict=False)
             return [row for _, account in days for row in account.meter_rows()]
 
+    @cached_property
+    def strikes(self) -> list[Strike]:
+        """Every blow of a fault, by day. Meters that another command ran log theirs themselves."""
+        return read_strikes(self._folder.logs / FILE_NAME)
+
     def meter(self, name: str) -> list[MeterRow]:
         """One household's rows."""
         if not (rows := [row for row in self.meters if row.meter == name]):
@@ -59,12 +66,23 @@ class Result:
                 tally.add(account)
                 if meters:
                     meters.writerows(account.meter_rows())
+            _save_replay(folder, ledger, accounts)
         with folder.writing("days.csv") as file:
             _table(file, DayRow._fields).writerows(tally.rows)
         summary = tally.summary()
         with folder.writing("summary.json") as file:
             file.write(summary.model_dump_json(indent=2) + "\n")
         return cls(folder, tally.rows, summary)
+
+
+def _save_replay(folder: RunFolder, ledger: Ledger, accounts: Accounts) -> None:
+    """The run's scenario with the injected faults added."""
+    if not (folder.scenario.exists() and (directives := ledger.directives())):
+        return
+    ours = [name for members in accounts.groups if not members.group.external for name in members.ids]
+    injected = [fault for fault in faults_of(directives) if any(map(fault.aims_at, ours))]
+    scenario = folder.fleet().scenario
+    folder.save_scenario(scenario.changed(faults=[*scenario.faults, *injected]), "replay.toml")
 
 
 def _table(file: IO[str], header: tuple[str, ...]) -> Any:

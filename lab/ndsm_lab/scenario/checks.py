@@ -9,9 +9,13 @@ from datetime import date, timedelta
 from ndsm.errors import InputError
 from ndsm.tariff import Season
 from ndsm_lab.faults.aim import Aimed
+from ndsm_lab.faults.process import Freeze
 from ndsm_lab.hosting.behaviours import behaviour_class
 from ndsm_lab.scenario.model import Scenario
 from ndsm_utility.settings import Stay
+
+# Each takes a process of its own.
+_MOST_FROZEN = 500
 
 
 def season_problems(scenario: Scenario) -> Iterator[str]:
@@ -60,6 +64,12 @@ def fleet_problems(scenario: Scenario, ids_by_group: Sequence[Sequence[str]]) ->
                 f"faults[{number}].meter: {fault.meter!r} matches no meter that ndsm runs. "
                 "Check the letter case; an external meter must make its own faults."
             )
+    freezes = [fault for fault in scenario.faults if isinstance(fault, Freeze)]
+    if (frozen := len({name for fault in freezes for name in ours if fault.aims_at(name)})) > _MOST_FROZEN:
+        yield (
+            f"faults: freeze aims at {frozen} meters, and each needs a process of its own. "
+            f"Aim it at {_MOST_FROZEN} at most, or use partition."
+        )
 
 
 def _first_shared_day(first: Season, second: Season) -> str | None:

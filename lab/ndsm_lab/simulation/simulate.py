@@ -1,18 +1,29 @@
 """A run without a network: the same meters and the same utility, joined in memory."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ndsm.machine import Machine
 from ndsm.messages import Price
-from ndsm_lab.hosting.placement import Place, concentrators, divide, hosts
+from ndsm_lab.faults.journal import FILE_NAME, Journal, to_file
+from ndsm_lab.faults.message import Partition
+from ndsm_lab.faults.process import ProcessFault
+from ndsm_lab.faults.schedule import Schedule
+from ndsm_lab.hosting.host import Host
+from ndsm_lab.hosting.placement import Place, concentrators, divide, hosts, place
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.results.result import Result
 from ndsm_lab.scenario.fleet import Fleet, resolve
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.simulation.network import Network
+from ndsm_lab.simulation.restarts import Restarts
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.utility import Utility
+
+_EXTERNAL = "ndsm-external"
+
+log = logging.getLogger(__name__)
 
 
 def simulate(scenario: Scenario | None = None, out: str | Path | None = None) -> Result:
@@ -26,11 +37,12 @@ def simulate(scenario: Scenario | None = None, out: str | Path | None = None) ->
 
 def play_in_memory(fleet: Fleet, folder: RunFolder, on_day: Callable[[Price], None] | None = None) -> None:
     """External households are played too, as their scenario describes them."""
-    places = _places(fleet)
-    with Ledger.write(folder.ledger, fleet.settings(concentrators(places)), durable=False) as ledger:
+    places, machines, pause_at = _cast(fleet, to_file(folder.logs / FILE_NAME))
+    with Ledger.write(
+        folder.ledger, fleet.settings(concentrators(places)), pause_at, durable=False
+    ) as ledger:
         utility = Utility(ledger)
-        meters: list[Machine] = [client for host in hosts(fleet, places) for client in host.clients()]
-        network = Network([utility, *meters])
+        network = Network([utility, *machines])
         while not utility.finished:
             day = utility.standing.day
             network.run_until(lambda: utility.finished or utility.standing.day > day)  # noqa: B023
@@ -40,5 +52,33 @@ def play_in_memory(fleet: Fleet, folder: RunFolder, on_day: Callable[[Price], No
         raise utility.failure
 
 
-def _places(fleet: Fleet) -> list[Place]:
-    return list(divide("concentrator", [name for members in fleet.groups for name in members.ids]))
+def _cast(fleet: Fleet, journal: Journal) -> tuple[list[Place], list[Machine], int | None]:
+    """The places, everyone but the utility, and the first day with a signal."""
+    scenario = fleet.scenario
+    if not any(isinstance(fault, ProcessFault | Partition) for fault in scenario.faults):
+        ours = [name for members in fleet.groups if not members.group.external for name in members.ids]
+        places = [*divide("concentrator", ours), *_external(fleet)]
+        return places, [each for host in _hosts(fleet, places) for each in host.machines(journal)], None
+    if kinds := sorted({fault.kind for fault in scenario.faults if isinstance(fault, ProcessFault)}):
+        log.warning(
+            "A simulation sends no signals for %s. It gives the results that they lead to.", ", ".join(kinds)
+        )
+    # Who restarts or reconnects together follows from the hosting of a real run.
+    places = place(fleet)
+    schedule = Schedule(
+        scenario.faults, scenario.seed, scenario.days, {each.name: each.ids for each in places}
+    )
+    places += _external(fleet)
+    restarts = Restarts(schedule, list(_hosts(fleet, places)), journal)
+    return places, [*restarts.connections, restarts], restarts.first_day
+
+
+def _external(fleet: Fleet) -> list[Place]:
+    names = [name for members in fleet.groups if members.group.external for name in members.ids]
+    return [Place(_EXTERNAL, "concentrator", names)] if names else []
+
+
+def _hosts(fleet: Fleet, places: list[Place]) -> Iterator[Host]:
+    """No fault strikes an external meter, since a real run does not host it."""
+    for host in hosts(fleet, places):
+        yield host.model_copy(update={"faults": []}) if host.name == _EXTERNAL else host

@@ -1,0 +1,1 @@
+"""What the pytest plugin hands to a test: a live grid, and a meter to play in it."""
