@@ -5,6 +5,7 @@ import os
 import signal
 import time
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -76,11 +77,15 @@ def _access_source(
     if file:
         Access.find(DEFAULT_GRID, urls, file, wait)
 
+    @lru_cache(maxsize=1)
+    def read(path: Path, _changed_at: int) -> Access:
+        return Access.find(DEFAULT_GRID, urls, path)
+
     def find() -> Access | None:
         own_login = urls and os.environ.get("NDSM_USERNAME")
         known = [] if own_login else [run.credentials] if urls else [run.credentials, DEFAULT_CREDENTIALS]
         if found := file or next((path for path in known if path.exists()), None):
-            return Access.find(DEFAULT_GRID, urls, found)
+            return read(found, found.stat().st_mtime_ns if found.exists() else 0)
         if not urls:
             return None
         stated = grid or (load_scenario(run.scenario).network.grid if run.scenario.exists() else DEFAULT_GRID)

@@ -14,6 +14,9 @@ from ndsm_lab.results.folder import RunFolder
 if TYPE_CHECKING:
     from ndsm_lab.results.summary import Summary
 
+# The baselines of a larger fleet would add more than a little to its run.
+_MOST_FOR_BASELINES = 2000
+
 log = logging.getLogger(__name__)
 
 
@@ -41,35 +44,49 @@ def progress(days: int) -> Iterator[Callable[[Price], None]]:
 
 
 @contextmanager
-def keeping_results(folder: RunFolder, all_meters: bool) -> Iterator[None]:
+def keeping_results(folder: RunFolder, all_meters: bool, report: bool = False) -> Iterator[None]:
     """Write and show the results, also of a run that was stopped or failed."""
     try:
         yield
     except (KeyboardInterrupt, NdsmError) as stop:
         try:
             if not isinstance(stop, InputError) and (days := folder.settled_days()):
-                show_results(folder, all_meters)
+                show_results(folder, all_meters, report)
                 log.warning(
                     "Stopped after %d days. Continue with: ndsm run --resume --out %s", days, folder.path
                 )
         except NdsmError as further:
             log.warning("No results were written: %s", further)
         raise
-    show_results(folder, all_meters)
+    show_results(folder, all_meters, report)
 
 
-def show_results(folder: RunFolder, all_meters: bool) -> None:
+def show_results(folder: RunFolder, all_meters: bool, report: bool = False) -> None:
     from ndsm_lab.results.result import Result
 
     summary = Result.export(folder, all_meters).summary
     if summary.days:
         _show_table(summary)
     names = [name for name in ("days.csv", "meters.csv", "summary.json") if (folder.path / name).exists()]
+    if report and summary.days:
+        names += _write_report(folder)
     print(printable(f"Results: {folder.path} ({', '.join(names)})"))
     if "meters.csv" not in names:
         log.info(
             "meters.csv would have over a million rows. For it: ndsm export --all-meters %s", folder.path
         )
+
+
+def _write_report(folder: RunFolder) -> list[str]:
+    """The other results are written by now, so no failure here fails the run."""
+    try:
+        from ndsm_lab.views.report.write import write_report
+
+        return [write_report([folder], _MOST_FOR_BASELINES).name]
+    except Exception as error:
+        cause = error if isinstance(error, NdsmError) else f"Internal error: {error!r}."
+        log.warning("The report was not written. %s To try again: ndsm report %s", cause, folder.path)
+        return []
 
 
 def _show_table(summary: "Summary") -> None:

@@ -1,5 +1,9 @@
 """`ndsm run`."""
 
+import logging
+import sys
+from contextlib import ExitStack, nullcontext
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -11,6 +15,12 @@ from ndsm_lab.cli.inputs import Inputs
 from ndsm_lab.cli.outcome import keeping_results, progress
 from ndsm_lab.data.options import ReadOptions
 from ndsm_lab.results.folder import RunFolder
+from ndsm_lab.scenario.fleet import Fleet
+
+# With a dashboard, a run that has no pace of its own lasts about a minute.
+_WATCHED_SECONDS, _SLOWEST_DAY_SECONDS = 60, 2
+
+log = logging.getLogger(__name__)
 
 
 @with_read_options
@@ -27,6 +37,16 @@ def command(
     ] = 0,
     broker: flags.Broker = None,
     credentials: flags.CredentialsFile = None,
+    dashboard: Annotated[
+        bool,
+        typer.Option("--dashboard", help="Serve a live page on the run, and play it slowly enough to watch."),
+    ] = False,
+    day_seconds: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", min=0, help="The least that a day lasts. 0: as fast as answers come."
+        ),
+    ] = None,
     resume: flags.Resume = False,
     all_meters: flags.AllMeters = False,
     metrics: flags.Metrics = None,
@@ -49,7 +69,7 @@ def command(
     folder = RunFolder(out) if out else RunFolder.unused()
     if not resume:
         folder.check_unused()
-    fleet = inputs.resumed(folder) if resume else inputs.fleet()
+    fleet = _paced(inputs.resumed(folder) if resume else inputs.fleet(), day_seconds, dashboard)
     access = (
         Access.find(fleet.scenario.network.grid, broker or (), credentials) if broker or credentials else None
     )
@@ -59,8 +79,35 @@ def command(
             launch = Launch(
                 engine.value if engine else None, port, access, on_price=on_price, metrics=metrics
             )
-            async with launched(fleet, folder, launch) as grid:
+            async with (
+                launched(fleet, folder, launch) as grid,
+                page.seated(grid.access) if page else nullcontext(),
+            ):
                 await grid.finished()
 
-    with keeping_results(folder, all_meters), folder.resumed(fleet) if resume else folder.started(fleet):
-        run_until_stopped(play())
+    with ExitStack() as stack:
+        page = None
+        if dashboard:
+            from ndsm_lab.views.dashboard.server import serving
+
+            page = stack.enter_context(serving(folder))
+            print(f"Dashboard: {page.url}", flush=True)
+        with (
+            keeping_results(folder, all_meters, report=True),
+            folder.resumed(fleet) if resume else folder.started(fleet),
+        ):
+            run_until_stopped(play())
+        if page and sys.stderr.isatty():
+            sys.stdout.flush()
+            log.info("The run is over. Its dashboard stays up until Ctrl-C.")
+            page.wait_until_stopped()
+
+
+def _paced(fleet: Fleet, day_seconds: float | None, watched: bool) -> Fleet:
+    scenario = fleet.scenario
+    if day_seconds is None and watched and not scenario.network.day_seconds:
+        day_seconds = min(_SLOWEST_DAY_SECONDS, _WATCHED_SECONDS / scenario.days)
+        log.info("A day lasts %.2g s, so that you can watch. --day-seconds sets another pace.", day_seconds)
+    if day_seconds is None:
+        return fleet
+    return replace(fleet, scenario=scenario.changed(network={"day_seconds": day_seconds}))

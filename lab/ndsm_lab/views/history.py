@@ -22,7 +22,6 @@ class History:
         self.story = Story()
         self.days = self.days_with_threshold = self.days_with_peak = self.days_over = 0
         self.first_over: int | None = None
-        self.first_punished: int | None = None
         self.states: Counter[str] = Counter()
         self.peak_kwh = self.desired_peak_kwh = 0.0
         self.latest: Price | None = None
@@ -41,8 +40,6 @@ class History:
         self.days_over += account.is_over_threshold
         if account.is_over_threshold and self.first_over is None:
             self.first_over = price.day
-        if price.state == "punishing" and self.first_punished is None:
-            self.first_punished = price.day
         self.states[price.state] += 1
         self.peak_kwh = max(self.peak_kwh, *price.load_kwh)
         self.desired_peak_kwh = max(self.desired_peak_kwh, *price.desired_kwh)

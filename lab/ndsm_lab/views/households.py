@@ -92,10 +92,9 @@ class Households:
         }
 
     def _read_plan(self, account: Account) -> None:
-        problem, rotation, weekday = account.term.problem, account.term.rotation, account.weekday
+        problem, weekday = account.term.problem, account.weekday
         self._planned = (account.term.number, weekday)
         energy = problem.desired(weekday).sum(axis=1)
         self._unshifted_today = problem.tariff.off_peak_price * energy + problem.surcharge[weekday]
         self.limit = problem.limit[weekday] / problem.ratio[weekday]
-        self.share = np.zeros_like(self.limit)
-        self.share[rotation.members] = account.term.shares[:, rotation.members].mean(axis=0)
+        self.share = account.term.shares.mean(axis=0)

@@ -10,7 +10,7 @@ import numpy as np
 from ndsm.messages import State
 from ndsm.tolerance import with_slack
 from ndsm_lab.results.accounts import Account
-from ndsm_lab.views.wording import amount, counted, hours, named
+from ndsm_lab.views.wording import MOST_NAMED, amount, counted, hours, named
 from ndsm_utility.arrays import Bools
 from ndsm_utility.settlement import ASKED, DEVIATED, SILENT
 
@@ -92,7 +92,9 @@ class Story:
             when = hours(over.tolist(), len(price.load_kwh))
             yield "warning", f"The load was over the threshold from {when}, which cost the peak price."
         elif shifted.any():
-            yield "routine", f"{_who(account, shifted)} shifted, and the price stayed low."
+            count = int(shifted.sum())
+            who = _who(account, shifted) if count <= MOST_NAMED else counted(count, "household")
+            yield "routine", f"{who} shifted, and the price stayed low."
         else:
             yield "routine", "Nobody shifted, and the price stayed low."
 
@@ -133,11 +135,13 @@ def _of_conduct(account: Account) -> Iterator[Line]:
 
 def _punishment(account: Account, begins: bool) -> str:
     problem = account.term.problem
+    grim, days = problem.mechanism.punishment == "grim", counted(problem.mechanism.punishment_days, "day")
+    if not begins and not grim and account.settled.price.deviated:
+        return f"The punishment starts again, for {days}."
     if not begins:
         return "The punishment goes on: nobody is asked to shift, and the window costs the peak price."
-    grim = problem.mechanism.punishment == "grim"
     return (
         f"Punishment: the price in the window rises from {problem.tariff.off_peak_price:g} to "
         f"{problem.tariff.peak_price:g} per kWh for everyone, "
-        f"{'for good' if grim else 'for ' + counted(problem.mechanism.punishment_days, 'day')}."
+        f"{'for good' if grim else 'for ' + days}."
     )

@@ -12,6 +12,8 @@ from ndsm_lab.views.households import Rows
 from ndsm_utility.settlement import DEVIATED, SILENT
 
 MOST_SPANS = 400
+# More marks than this would hide the chart under them, and slow the page.
+_MOST_MARKS = 300
 
 
 @dataclass
@@ -101,7 +103,12 @@ class Timeline:
             name: np.column_stack([np.argwhere(table), table[table > 0]]).tolist()
             for name, table in (("deviated", counts[:, 1]), ("silent", counts[:, 2]))
         }
-        return {"shifted": (100 * counts[:, 0] / chances).T.round(1).tolist(), **faults}
+        half = _MOST_MARKS // 2
+        return {
+            "shifted": (100 * counts[:, 0] / chances).T.round(1).tolist(),
+            "marksLeftOut": any(len(marks) > _MOST_MARKS for marks in faults.values()),
+            **{name: marks[:half] + marks[half:][-half:] for name, marks in faults.items()},
+        }
 
 
 def profile(price: Price) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-_MOST_NAMED = 4
+MOST_NAMED = 4
 
 
 def counted(number: int, noun: str) -> str:
@@ -24,7 +24,7 @@ def listed(words: Sequence[str]) -> str:
 
 def named(ids: Sequence[str], positions: Sequence[int]) -> str:
     """The first few of these households, and how many more there are."""
-    shown = len(positions) if len(positions) <= _MOST_NAMED else _MOST_NAMED - 1
+    shown = len(positions) if len(positions) <= MOST_NAMED else MOST_NAMED - 1
     others = [f"{len(positions) - shown:,} others"] if len(positions) > shown else []
     return listed([ids[position] for position in positions[:shown]] + others)
 

@@ -9,7 +9,7 @@ from typing import Any
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.views.dashboard.controls import Controls
 from ndsm_lab.views.dashboard.follower import Follower
-from ndsm_lab.views.dashboard.live import AccessSource, Live
+from ndsm_lab.views.dashboard.live import AccessSource, Live, Seat
 from ndsm_lab.views.history import History
 from ndsm_lab.views.wording import amount, counted, percent
 
@@ -33,10 +33,12 @@ class Board:
 
     async def frames(self) -> AsyncIterator[str | None]:
         """None now and then while nothing changes, so that a dead connection is noticed."""
-        while not self._closed:
-            changed = self._changed
+        while True:
+            changed, is_last = self._changed, self._closed
             self._frame = self._frame or json.dumps(self._content(), separators=(",", ":"))
             yield self._frame
+            if is_last:
+                return
             await asyncio.sleep(_FRAME_SECONDS)
             while not changed.is_set():
                 with suppress(TimeoutError):
@@ -62,7 +64,7 @@ class Board:
             "status": self._status(),
             "problem": self.follower.problem or self.live.failure or self.live.problem,
             "steerable": seat is not None,
-            "paused": bool(seat and seat.pace and _is_held(seat.pace.pause_at, self.follower.settled_days)),
+            "paused": seat is not None and _is_held(seat, self.controls.pause_at(seat)),
             "days": history.days if history else 0,
             "tiles": _tiles(history) if history else [],
             "events": [vars(event) for event in reversed(events)],
@@ -90,9 +92,9 @@ class Board:
         return "Paused" if seat.pace and seat.pace.paused else "Running"
 
 
-def _is_held(pause_at: int | None, settled_days: int) -> bool:
+def _is_held(seat: Seat, pause_at: int | None) -> bool:
     """Also while the last day before the pause is open, as it is in a step."""
-    return pause_at is not None and pause_at <= settled_days + 2
+    return pause_at is not None and pause_at <= (seat.price.day + 1 if seat.price else 0) + 1
 
 
 def _tiles(history: History) -> list[dict[str, str]]:

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict
 from ndsm.errors import NdsmError
 from ndsm.messages import Ack
 from ndsm_lab.faults.injection import inject
+from ndsm_lab.faults.process import ProcessFault
 from ndsm_lab.views.dashboard.follower import Follower
 from ndsm_lab.views.dashboard.live import Live, Seat
 from ndsm_utility.arrays import Bools
@@ -42,6 +43,14 @@ class Controls:
         is_over = seat.has_ended or self._follower.is_finished
         return seat if seat.programme.run == history.run and not is_over else None
 
+    def pause_at(self, seat: Seat) -> int | None:
+        """Where operators want a pause. The launcher also holds a run, for a moment, to send a signal."""
+        if seat.steered or seat.pace is None:
+            return seat.wish
+        faults = self._follower.fleet.scenario.faults if self._follower.fleet else ()
+        may_be_a_hold = not seat.pace.paused and any(isinstance(fault, ProcessFault) for fault in faults)
+        return None if may_be_a_hold else seat.pace.pause_at
+
     async def press(self, press: Press) -> str:
         """What was done, in words. Raises `NdsmError` with why nothing was."""
         async with self._one_at_a_time:
@@ -59,7 +68,7 @@ class Controls:
         """Only a household that is asked can refuse, so the fault is set for the day of its turn."""
         assert self._follower.history
         settings, candidates = self._follower.history.settings, self._candidates(press.meter)
-        async with _held(seat, settings) as stays_paused:
+        async with _held(seat, self.pause_at(seat), settings) as stays_paused:
             with Ledger.read(self._follower.folder.ledger) as ledger:
                 day, meter = await _next_turn(ledger, candidates, press)
             kind = "deviate" if press.action == "refuse" else "silent"
@@ -91,9 +100,8 @@ async def _granted(seat: Seat, action: str, **fields: Any) -> Ack:
 
 
 @asynccontextmanager
-async def _held(seat: Seat, settings: Settings) -> AsyncIterator[bool]:
+async def _held(seat: Seat, before: int | None, settings: Settings) -> AsyncIterator[bool]:
     """Hold the run between two days, then let it go on as before. Yields whether it stays paused."""
-    before = seat.pace.pause_at if seat.pace else None
     day = (await _granted(seat, "pause")).day
     try:
         async with asyncio.timeout(settings.timing.enrolment_seconds + 3 * settings.timing.deadline_seconds):

@@ -65,28 +65,30 @@ class Follower:
         #: The ledger's days, which `history` may still be catching up with.
         self.settled_days = 0
         self.has_looked = asyncio.Event()
+        self._last_read = time.monotonic()
 
     @property
     def is_finished(self) -> bool:
         return self.history is not None and self.settled_days >= self.history.settings.days
 
     async def follow(self) -> None:
-        last_read = time.monotonic()
         while True:
             began = time.monotonic()
-            try:
-                if self.folder.ledger.exists():
-                    await self._read()
-                last_read = time.monotonic()
-                self._report(None)
-            except (NdsmError, OSError) as error:
-                if began - last_read > _PATIENCE_SECONDS:
-                    self._report(str(error))
-            self.has_looked.set()
+            await self.look()
             # Resting longer than it worked leaves most of a core to the run.
-            await asyncio.sleep(
-                min(max(4 * (time.monotonic() - began), _POLL_SECONDS), _LONGEST_REST_SECONDS)
-            )
+            rest = max(4 * (time.monotonic() - began), _POLL_SECONDS)
+            await asyncio.sleep(min(rest, _LONGEST_REST_SECONDS))
+
+    async def look(self) -> None:
+        try:
+            if self.folder.ledger.exists():
+                await self._read()
+            self._last_read = time.monotonic()
+            self._report(None)
+        except (NdsmError, OSError) as error:
+            if time.monotonic() - self._last_read > _PATIENCE_SECONDS:
+                self._report(str(error))
+        self.has_looked.set()
 
     def position(self, meter: str) -> int | None:
         return self.history.ids.index(meter) if self.history and meter in self.history.ids else None

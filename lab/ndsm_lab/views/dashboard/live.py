@@ -24,6 +24,7 @@ _MOST_EVENTS, _LONGEST_TEXT = 30, 300
 _HEARD = (
     *topics.PUBLIC,
     topics.CONTROL_PACE,
+    topics.CONTROL_REQUEST,
     topics.CONTROL_ACK,
     topics.own("meter", "+", "notice"),
     topics.own("concentrator", "+", "notice"),
@@ -55,7 +56,8 @@ class Seat(Operator):
 
     def disconnected(self, now: float) -> None:
         super().disconnected(now)
-        self._was_lost = True
+        # Requests may pass unseen from now on.
+        self._was_lost, self.steered = True, 0
         if not self.has_ended:
             self._live.tell("warning", "The dashboard lost the broker, and keeps trying.")
 

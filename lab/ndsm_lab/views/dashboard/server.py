@@ -8,16 +8,16 @@ import secrets
 import signal
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
 
 import uvicorn
 
 from ndsm.errors import InputError
+from ndsm_lab.access import Access
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.views.assets import plotly_script
 from ndsm_lab.views.dashboard.board import Board
@@ -30,11 +30,24 @@ _GOODBYE_SECONDS = 1
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
 class Dashboard:
-    #: With the token in its fragment, which a browser sends to nobody.
-    url: str
-    _ended: Future[None]
+    def __init__(self, url: str, folder: RunFolder, source: AccessSource | None) -> None:
+        #: With the token in its fragment, which a browser sends to nobody.
+        self.url = url
+        self.ended: Future[None] = Future()
+        self._lent: Access | None = None
+        self.board = Board(folder, source or (lambda: self._lent))
+
+    @asynccontextmanager
+    async def seated(self, access: Access) -> AsyncIterator[None]:
+        """Lend the way into a grid to a dashboard without a source. It leaves before the broker stops."""
+        self._lent = access
+        try:
+            yield
+        finally:
+            self._lent = None
+            while self.board.live.seat and not self.ended.done():
+                await asyncio.sleep(0.02)
 
     def wait_until_stopped(self) -> None:
         """Until Ctrl-C or SIGTERM. Raises what the server failed with."""
@@ -43,23 +56,23 @@ class Dashboard:
             while True:
                 # Without a timeout, Windows would not deliver Ctrl-C.
                 with suppress(TimeoutError):
-                    return self._ended.result(timeout=0.5)
+                    return self.ended.result(timeout=0.5)
 
 
 @contextmanager
 def serving(
-    folder: RunFolder, source: AccessSource, host: str = "127.0.0.1", port: int = 0
+    folder: RunFolder, source: AccessSource | None = None, host: str = "127.0.0.1", port: int = 0
 ) -> Iterator[Dashboard]:
-    token, stop, ended = _token(), threading.Event(), Future[None]()
+    token, stop = _token(), threading.Event()
     plotly_script()
 
     def work(listener: socket.socket) -> None:
         try:
             with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-                ended.set_result(runner.run(_serve(folder, source, token, listener, stop)))
+                dashboard.ended.set_result(runner.run(_serve(dashboard.board, token, listener, stop)))
         except Exception as error:
             log.warning("The dashboard stopped: %r", error)
-            ended.set_exception(error)
+            dashboard.ended.set_exception(error)
         finally:
             listener.close()
 
@@ -69,19 +82,17 @@ def serving(
         log.warning("Anyone who can reach port %d can see this run, and the token travels unencrypted.", port)
     address = _REACHED_AT.get(address, address)
     origin = f"http://{f'[{address}]' if ':' in address else address}:{port}"
+    dashboard = Dashboard(f"{origin}/#token={quote(token, safe='')}", folder, source)
     thread = threading.Thread(target=work, args=(listener,), name="dashboard", daemon=True)
     thread.start()
     try:
-        yield Dashboard(f"{origin}/#token={quote(token, safe='')}", ended)
+        yield dashboard
     finally:
         stop.set()
         thread.join(3 * _GOODBYE_SECONDS)
 
 
-async def _serve(
-    folder: RunFolder, source: AccessSource, token: str, listener: socket.socket, stop: threading.Event
-) -> None:
-    board = Board(folder, source)
+async def _serve(board: Board, token: str, listener: socket.socket, stop: threading.Event) -> None:
     config = uvicorn.Config(
         application(board, token, is_loopback(listener.getsockname()[0])),
         lifespan="off",
@@ -100,6 +111,12 @@ async def _serve(
         while not stop.is_set():
             for failed in (await asyncio.wait(tasks, timeout=0.1))[0]:
                 failed.result()
+        # A run that takes its dashboard down with it still shows its last day.
+        for task in tasks[1:]:
+            task.cancel()
+        await asyncio.wait(tasks[1:])
+        with suppress(TimeoutError):
+            await asyncio.wait_for(board.follower.look(), _GOODBYE_SECONDS / 2)
     finally:
         board.close()
         server.should_exit = True

@@ -27,12 +27,12 @@ function axis(title, more = {}) {
 function plot(target, traces, xaxis, yaxis, more = {}) {
   const layout = {
     xaxis, yaxis,
-    margin: { l: 10, r: 12, t: 28, b: 10 },
+    margin: { l: 10, r: 18, t: 28, b: 10 },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     font: { family: "system-ui, sans-serif", size: 11, color: colour("muted") },
     showlegend: true,
-    legend: { orientation: "h", x: 0, xref: "container", y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
+    legend: { orientation: "h", traceorder: "normal", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
     hovermode: "x unified",
     hoverlabel: { bgcolor: colour("card"), bordercolor: colour("line"), font: { color: colour("ink") } },
     ...more,
@@ -71,7 +71,7 @@ function drawLoad(target, day) {
     traces.push(steps("Threshold", day.actual.map(() => day.threshold), "red", { dash: "dash", width: 1.5 }));
   }
   const ticks = [0, 6, 12, 18, 24];
-  const time = { range: [0, 24], tickvals: ticks, ticktext: ticks.map((hour) => `${hour}:00`), showgrid: false };
+  const time = { range: [0, 24], tickvals: ticks, ticktext: ticks.map((hour) => `${hour}:00`), ticklabeloverflow: "allow", showgrid: false };
   plot(target, traces, axis("Time of day", time), axis("kWh per slot", { rangemode: "tozero" }));
 }
 
@@ -93,7 +93,7 @@ function rowAxis(labels) {
   const every = Math.ceil(labels.length / 30);
   const shown = labels.map((_, row) => row).filter((row) => row % every === 0);
   const ticktext = shown.map((row) => plain(labels[row].length > 26 ? `…${labels[row].slice(-25)}` : labels[row]));
-  return axis("", { range: [labels.length - 0.5, -0.5], tickvals: shown, ticktext, showgrid: false, tickfont: { size: 9 }, ticklabelstandoff: 4 });
+  return axis("", { range: [labels.length - 0.5, -0.5], tickvals: shown, ticktext, showgrid: false, ticks: "", tickfont: { size: 10 }, ticklabelstandoff: 4 });
 }
 
 function drawShifts(target, data) {
@@ -128,7 +128,7 @@ function drawIndex(target, { rows }) {
     { ...shared, type: "bar", orientation: "h", name: "Index", x: rows.index, width: 0.7, marker: { color: colour("blue"), line: { width: 0 } } },
     { ...shared, mode: "markers", name: "Limit", x: rows.limit, marker: { symbol: "line-ns", size: 9, line: { width: 2.5, color: colour("red") } } },
   ];
-  const part = axis("Part of its days to come on which it shifts", { rangemode: "tozero" });
+  const part = axis("Part of its days to come", { rangemode: "tozero" });
   plot(target, traces, part, rowAxis(rows.meter), { hovermode: "y" });
 }
 
@@ -176,21 +176,37 @@ class RunCharts {
     darkScheme.addEventListener("change", () => this.data && this.draw(this.data));
   }
 
-  draw(data) {
-    const first = !this.data;
+  // It gives way after each chart, so that a click waits for one chart at most.
+  async draw(data) {
     this.data = data;
-    const { step } = data.days;
-    const each = step > 1 ? `of every ${step} days` : "of each day";
-    const band = data.rows.banded;
     this.drawLoad();
-    this.show("price", drawPrice, "Price by day", `The highest price ${each}.`);
-    this.show("shifts", drawShifts, "Who shifted on which day",
-      (band ? "A row is a band of households." : "A row is a household.") + (step > 1 ? ` A column is ${step} days.` : "") + (this.onMeter ? " Click one for its history." : ""));
-    this.show("index", drawIndex, `Index against limit, day ${data.latest.day}`,
-      (band ? "Of each band, the household closest to its limit. " : "") + "Past its limit, refusing would pay.");
-    this.show("cost", drawCost, "Cost so far", "Bills plus discomfort, for all households.");
-    this.show("peak", drawPeak, "Peak by day", step > 1 ? `The worst ${each}.` : "The highest load of each day.");
-    if (first) this.listen();
+    for (const chart of this.dailyCharts()) {
+      await new Promise((resume) => setTimeout(resume));
+      this.show(...chart);
+    }
+    if (!this.listening) this.listen();
+  }
+
+  dailyCharts() {
+    const { days: { step }, rows, latest } = this.data;
+    const each = step > 1 ? `of every ${step} days` : "of each day";
+    const onRows = [
+      rows.banded ? "A row is a band of households." : "A row is a household.",
+      step > 1 && `A column is ${step} days.`,
+      rows.marksLeftOut && "Only the first and the last faults are marked.",
+      this.onMeter && "Click one for its history.",
+    ];
+    const onIndex = [
+      rows.banded && "Of each band, the household closest to its limit.",
+      "An index is how often it must yet shift. Past the limit, refusing would pay.",
+    ];
+    return [
+      ["price", drawPrice, "Price by day", `The highest price ${each}.`],
+      ["shifts", drawShifts, "Who shifted on which day", onRows.filter(Boolean).join(" ")],
+      ["index", drawIndex, `Index against limit, day ${latest.day}`, onIndex.filter(Boolean).join(" ")],
+      ["cost", drawCost, "Cost so far", "Bills plus discomfort, for all households."],
+      ["peak", drawPeak, "Peak by day", step > 1 ? `The worst ${each}.` : "The highest load of each day."],
+    ];
   }
 
   show(name, draw, title, note, data = this.data) {
@@ -223,6 +239,7 @@ class RunCharts {
   }
 
   listen() {
+    this.listening = true;
     for (const name of ["price", "peak"]) {
       this.cards[name].target.on("plotly_click", ({ points }) => this.choose(Math.floor(points[0].x / this.data.days.step)));
     }

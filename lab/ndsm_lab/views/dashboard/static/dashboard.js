@@ -23,8 +23,9 @@ function takeToken() {
 
 function ifChanged(part, value, draw) {
   const text = JSON.stringify(value);
-  if (shown.parts[part] !== text) draw(value);
+  if (shown.parts[part] === text) return null;
   shown.parts[part] = text;
+  return draw(value);
 }
 
 function figure(value) {
@@ -58,7 +59,7 @@ function event({ first, last, tone, text }) {
   return item;
 }
 
-function drawFrame() {
+async function drawFrame() {
   const { frame } = shown;
   ifChanged("tiles", frame.tiles, (tiles) => byId("tiles").replaceChildren(...tiles.map(tile)));
   ifChanged("events", frame.events, (events) => byId("events").replaceChildren(...events.map(event)));
@@ -68,20 +69,20 @@ function drawFrame() {
   if (document.activeElement !== byId("wanted") || !byId("known").firstChild) {
     ifChanged("known", frame.charts.rows.meter, (ids) => byId("known").replaceChildren(...ids.map((value) => element("option", { value }))));
   }
-  ifChanged("charts", frame.charts, (data) => {
-    charts.draw({ ...data, live: true });
-    if (dialog.open) showMeter(shown.meter, true);
+  await ifChanged("charts", frame.charts, async (data) => {
+    await charts.draw({ ...data, live: true });
+    if (dialog.open) await showMeter(shown.meter, true);
   });
 }
 
-// Frames that arrive while the browser is busy are skipped, and it rests as long as it drew, to hear the user.
+// Frames that arrive while the browser is busy are skipped. Resting as long as it drew leaves time to the run.
 function drawSoon() {
   if (shown.drawing) return;
   shown.drawing = true;
-  requestAnimationFrame(() => {
+  requestAnimationFrame(async () => {
     const [began, frame] = [performance.now(), shown.frame];
     try {
-      drawFrame();
+      await drawFrame();
     } finally {
       setTimeout(() => {
         shown.drawing = false;
