@@ -11,8 +11,6 @@ from ndsm_broker.ports import free_ports
 from ndsm_broker.retained import replicate_retained
 from ndsm_broker.server import LOOPBACK, STORE, LocalBroker, Tls, retry_taken_ports, wait_until
 
-_ELECTED = "metadata leader"
-
 
 class _Node(LocalBroker):
     cluster: nats.Cluster
@@ -32,7 +30,7 @@ class _Node(LocalBroker):
         return self._folder.parent / "tls"
 
     def _has_leader(self) -> bool:
-        return self._process is not None and _ELECTED in self._process.log()
+        return self._process is not None and nats.ELECTED in self._process.log()
 
 
 class LocalCluster:

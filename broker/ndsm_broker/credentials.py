@@ -158,7 +158,7 @@ def _read(path: Path) -> dict[str, Any]:
         document = json.loads(path.read_bytes())
     except FileNotFoundError:
         raise InputError(
-            f"{path} does not exist. `ndsm broker` writes credentials.json into its folder: give that file."
+            f"{path} does not exist. Give the credentials.json that `ndsm broker` or `ndsm deploy` wrote."
         ) from None
     except OSError as error:
         raise InputError(

@@ -7,14 +7,14 @@ from pathlib import Path
 from ndsm.errors import InputError
 
 
-def write_private(path: Path, text: str) -> None:
+def write_private(path: Path, content: str | bytes) -> None:
     """Replace a file in one step with one that only its owner could ever read."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".tmp")
         try:
-            with os.fdopen(descriptor, "w", encoding="utf-8", errors="surrogateescape", newline="\n") as file:
-                file.write(text)
+            with os.fdopen(descriptor, "wb") as file:
+                file.write(content.encode(errors="surrogateescape") if isinstance(content, str) else content)
             Path(draft).replace(path)
         except BaseException:
             Path(draft).unlink(missing_ok=True)

@@ -30,6 +30,7 @@ def write_config(
     *,
     seen_as: PurePath | None = None,
     user: str | None = None,
+    log_connections: bool = True,
 ) -> Path:
     """Write mosquitto.conf, passwords and acl, all 0600, and return the first.
 
@@ -38,7 +39,8 @@ def write_config(
     """
     write_private(folder / "passwords", "\n".join(_password_lines(credentials)) + "\n")
     write_private(folder / "acl", "\n".join(_acl_lines(credentials)) + "\n")
-    lines = _settings(len(credentials.passwords), listener, seen_as or folder.resolve(), user)
+    lines = [] if log_connections else ["connection_messages false"]
+    lines += _settings(len(credentials.passwords), listener, seen_as or folder.resolve(), user)
     write_private(folder / "mosquitto.conf", "\n".join(lines) + "\n")
     return folder / "mosquitto.conf"
 

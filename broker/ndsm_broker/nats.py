@@ -15,6 +15,11 @@ from ndsm_broker.listener import Listener, ServerTls, host_and_port
 
 __all__ = ["Cluster", "write_config"]
 
+# What the server logs once it takes MQTT connections, and once it knows its cluster's leader.
+LISTENING = "Listening for MQTT clients"
+ELECTED = "metadata leader"
+ADMIN_PORT = 4222
+
 # The windows of one client's subscriptions may add up to 65,535, and a filter with # counts twice.
 _MAX_IN_FLIGHT = 1024
 
@@ -29,7 +34,7 @@ class Cluster:
     # The same on every node, and safe in a URL. A peer sees every message, so routes need a login too.
     password: str = field(repr=False)
     # On loopback, for `retained.replicate_retained`.
-    admin_port: int = 4222
+    admin_port: int = ADMIN_PORT
 
 
 def write_config(

@@ -20,7 +20,7 @@ from ndsm_broker.process import BrokerProcess
 
 LOOPBACK = "127.0.0.1"
 _REACHED_AT = {"0.0.0.0": LOOPBACK, "::": "::1"}
-_LISTENING = {"mosquitto": " running\n", "nats": "Listening for MQTT clients"}
+_LISTENING = {"mosquitto": " running\n", "nats": nats.LISTENING}
 STORE = PurePath("nats-store")
 _START_SECONDS = 60
 _PROBE_SECONDS = 2

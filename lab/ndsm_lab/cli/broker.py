@@ -10,11 +10,27 @@ import typer
 
 from ndsm.endpoint import Address
 from ndsm.errors import InputError, NdsmError
+from ndsm_broker.local import LocalBroker, Tls
 from ndsm_lab.access import DEFAULT_CREDENTIALS
 from ndsm_lab.cli import flags
 from ndsm_lab.cli.inputs import Inputs
 
 log = logging.getLogger(__name__)
+
+UseTls = Annotated[bool, typer.Option("--tls", help="Make a lab CA and certificates, and speak mqtts.")]
+TlsNames = Annotated[
+    list[str] | None,
+    typer.Option("--tls-name", metavar="NAME", help="A further host name for the certificate. Repeatable."),
+]
+ClientCertificates = Annotated[
+    bool, typer.Option("--client-certificates", help="With TLS, also require a certificate of each login.")
+]
+
+
+def chosen_tls(wanted: bool, names: list[str] | None, client_certificates: bool) -> Tls | None:
+    if (names or client_certificates) and not wanted:
+        raise InputError("--tls-name and --client-certificates need TLS. Add --tls.")
+    return Tls(tuple(names or ()), client_certificates) if wanted else None
 
 
 def command(
@@ -32,27 +48,18 @@ def command(
             envvar="NDSM_PORT", min=0, max=65535, help="0: any free port. Default: the folder's last, else 0."
         ),
     ] = None,
-    tls: Annotated[
-        bool, typer.Option("--tls", help="Make a lab CA and certificates, and speak mqtts.")
-    ] = False,
-    tls_name: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A further host name for the certificate.")
-    ] = None,
-    client_certificates: Annotated[
-        bool,
-        typer.Option("--client-certificates", help="With TLS, also require a certificate of each login."),
-    ] = False,
+    tls: UseTls = False,
+    tls_name: TlsNames = None,
+    client_certificates: ClientCertificates = False,
     grid: flags.Grid = None,
 ) -> None:
     """Run only the broker, with a login for each of the scenario's meters."""
     from ndsm_broker.credentials import Credentials, issue_credentials
-    from ndsm_broker.local import LocalBroker, Tls
     from ndsm_lab.eventloop import run_until_stopped
     from ndsm_lab.hosting.placement import concentrators, lone_meters, place
     from ndsm_lab.launch.grid import ENGINE_NAMES
 
-    if (tls_name or client_certificates) and not tls:
-        raise InputError("--tls-name and --client-certificates need TLS. Add --tls.")
+    secure = chosen_tls(tls, tls_name, client_certificates)
     fleet, file = (
         Inputs(scenario, data, hosting=hosting, grid=grid).fleet(),
         folder / DEFAULT_CREDENTIALS.name,
@@ -63,7 +70,6 @@ def command(
     if port is None:
         # Meters that started first have read the last address.
         port = Address.parse(earlier.urls[0]).port if earlier and earlier.urls else 0
-    secure = Tls(tuple(tls_name or ()), client_certificates) if tls else None
     broker = LocalBroker(
         folder, credentials, engine=engine.value if engine else None, host=host, port=port, tls=secure
     )

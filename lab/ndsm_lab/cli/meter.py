@@ -51,15 +51,23 @@ def command(
             "--households says which meters to run. Leave out the scenario, --id, --data and --hosting."
         )
     if households:
-        chosen, grid = [Host.load(households)], grid or DEFAULT_GRID
+        chosen, grid = [_from_file(households)], grid or DEFAULT_GRID
     else:
         chosen, grid = _from_scenario(scenario, data, hosting, grid, ids)
-    access = Access.find(grid, broker or (), credentials, wait)
+    # `ndsm deploy` writes both files at once, so credentials that are missing will not appear.
+    access = Access.find(grid, broker or (), credentials, 0 if households and credentials else wait)
     names = [household.id for host in chosen for household in host.households]
     log.info("Running %s.", names[0] if len(names) == 1 else f"{len(names)} meters")
     with suppress(KeyboardInterrupt):
         run_until_stopped(serve_hosts(chosen, access.endpoint, wait))
         log.info("The run has ended.")
+
+
+def _from_file(path: Path) -> Host:
+    host = Host.load(path)
+    if host.behaviour_folder is None:
+        return host
+    return host.model_copy(update={"behaviour_folder": str(path.absolute().parent / host.behaviour_folder)})
 
 
 def _from_scenario(

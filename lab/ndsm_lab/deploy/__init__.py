@@ -1,0 +1,1 @@
+"""Compose files and Kubernetes manifests for a fleet, and what runs inside their containers."""
