@@ -29,6 +29,13 @@ NAMES = {
 }
 STATIONARY = tuple(key for key in NAMES if key != "ndsm")
 
+_UNSETTLED = "Best responses did not settle. This is their last state, not an equilibrium."
+_INEXACT = {
+    "og": "Window slots compete for room, so a better response may save a household up to {:.2g}.",
+    "jo": "The search was cut short. The best choice of offers is at most {:.2g} cheaper.",
+}
+_WHOLE_OFFERS = "Its shifters carry out whole offers, as in N-DSM. Here it is cheaper to move only a part."
+
 
 @dataclass(frozen=True)
 class MechanismRow:
@@ -56,7 +63,15 @@ def compare(fleet: Fleet) -> list[MechanismRow]:
 
 
 def compare_with(study: Study, plan: Plan) -> list[MechanismRow]:
-    return [ndsm_row(study, plan) if key == "ndsm" else stationary_row(study, key) for key in NAMES]
+    unshifted, *baselines = stationary_rows(study)
+    return [unshifted, ndsm_row(study, plan), *baselines]
+
+
+def stationary_rows(study: Study) -> list[MechanismRow]:
+    rows = {key: stationary_row(study, key) for key in STATIONARY}
+    if rows["jo"].cost > min(rows["og"].cost, rows["billing"].cost) * (1 + RELATIVE):
+        rows["jo"] = replace(rows["jo"], note=f"{_WHOLE_OFFERS} {rows['jo'].note}".strip())
+    return list(rows.values())
 
 
 def stationary_row(study: Study, key: str) -> MechanismRow:
@@ -69,12 +84,7 @@ def stationary_row(study: Study, key: str) -> MechanismRow:
         gains += [float(outcome.gains.max())] if len(outcome.gains) else []
         gap, settled = gap + weight * outcome.gap, settled and outcome.settled
     row = _row(study, key, extra, peak_kwh, max(gains, default=0.0))
-    if not settled:
-        return replace(
-            row, note="Best responses did not settle. This is their last state, not an equilibrium."
-        )
-    note = f"The search was cut short. The optimum is at most {gap:.2g} cheaper."
-    return replace(row, note=note) if gap else row
+    return replace(row, note=_UNSETTLED if not settled else _INEXACT[key].format(gap) if gap else "")
 
 
 def ndsm_row(study: Study, plan: Plan) -> MechanismRow:

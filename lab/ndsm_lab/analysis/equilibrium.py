@@ -12,6 +12,7 @@ from ndsm_utility.arrays import Floats
 _MOST_ROUNDS = 50
 _MOST_STEPS = 20_000
 _LARGEST_BATCH = 4096
+_NEGLIGIBLE = 1e-6
 
 
 def one_shot_equilibrium(game: Game) -> Outcome:
@@ -29,7 +30,8 @@ def one_shot_equilibrium(game: Game) -> Outcome:
         if first < len(load):
             break
         if np.array_equal(load, before):
-            return game.outcome(load)
+            outcome = game.outcome(load)
+            return replace(outcome, gap=_most_left_to_gain(game, outcome))
     return replace(game.outcome(load), settled=False)
 
 
@@ -65,26 +67,40 @@ def best_responses(game: Game, load: Floats, others: Floats) -> Floats:
 def _best_shift(game: Game, others: Floats) -> Floats:
     """The cheapest load once omega is paid. Energy goes only where there is room under the threshold.
 
-    Each dear slot is either left dear, less what pays to move at that price, or brought just down to the
-    threshold. Slots are decided in turn, which is exact unless they compete for the cheapest room.
+    Slots are decided in turn, which is exact unless they compete for the cheapest room.
     """
     totals, load = others + game.desired, game.desired.copy()
-    over = game.is_over(totals)
-    if not over.any():
-        return load
     room = _Room(np.maximum(game.threshold_kwh - totals, 0), game.k)
-    for slot in np.flatnonzero(over.any(axis=0)):
-        k, most = game.k[:, slot], game.shiftable[:, slot] * over[:, slot]
-        paying = np.minimum(most, room.cheaper_than(game.surcharge_per_kwh - k))
-        gain_if_dear = (game.surcharge_per_kwh - k) * paying - room.cost_of(paying)
-        most = np.minimum(most, room.left())
-        enough = np.clip(totals[:, slot] - game.threshold_kwh, 0, most)
-        gain_if_cheap = game.surcharge_per_kwh * game.desired[:, slot] - k * enough - room.cost_of(enough)
-        pivotal = over[:, slot] & ~game.is_over(totals[:, slot] - most)
-        moved = np.where(pivotal & (gain_if_cheap > gain_if_dear), enough, paying)
+    for slot in np.flatnonzero(game.is_over(totals).any(axis=0)).tolist():
+        moved, _ = _relief(game, slot, totals[:, slot], room)
         load[:, slot] -= moved
         room.take(moved)
     return load + room.taken()
+
+
+def _most_left_to_gain(game: Game, outcome: Outcome) -> float:
+    """What deciding slots in turn may have missed: no response beats giving each slot all the room."""
+    totals = outcome.load.sum(axis=0) - outcome.load + game.desired
+    over, room = game.is_over(totals), _Room(np.maximum(game.threshold_kwh - totals, 0), game.k)
+    slots = np.flatnonzero(over.any(axis=0)).tolist()
+    gain = sum(_relief(game, slot, totals[:, slot], room)[1] for slot in slots) - game.omega
+    most = float((outcome.costs - game.bills(game.desired, over) + np.maximum(gain, 0)).max())
+    return most if most > _NEGLIGIBLE else 0.0
+
+
+def _relief(game: Game, slot: int, total: Floats, room: "_Room") -> tuple[Floats, Floats]:
+    """What each household moves out of a slot, and its gain before omega.
+
+    It either leaves the slot dear, less what pays to move at that price, or brings it just to the threshold.
+    """
+    k, over = game.k[:, slot], game.is_over(total)
+    most = np.minimum(game.shiftable[:, slot] * over, room.left())
+    paying = np.minimum(most, room.cheaper_than(game.surcharge_per_kwh - k))
+    gain_if_dear = (game.surcharge_per_kwh - k) * paying - room.cost_of(paying)
+    enough = np.clip(total - game.threshold_kwh, 0, most)
+    gain_if_cheap = game.surcharge_per_kwh * game.desired[:, slot] - k * enough - room.cost_of(enough)
+    cheap = over & ~game.is_over(total - most) & (gain_if_cheap > gain_if_dear)
+    return np.where(cheap, enough, paying), np.where(cheap, gain_if_cheap, gain_if_dear)
 
 
 class _Room:

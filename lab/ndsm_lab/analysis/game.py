@@ -17,7 +17,7 @@ class Outcome:
     costs: Floats
     #: Only of the households that shift.
     gains: Floats
-    #: The most by which an optimum's cost may be too high, where the search was cut short.
+    #: The most that an exact search could save: for the fleet in JO-DSM, and for one household in OG-DSM.
     gap: float = 0.0
     #: False where best responses did not come to rest.
     settled: bool = True

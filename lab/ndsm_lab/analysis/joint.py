@@ -14,6 +14,9 @@ from ndsm_lab.analysis.selection import cheapest_set
 from ndsm_utility.arrays import Bools, Floats
 
 _MOST_SLOTS_IN_EVERY_COMBINATION = 8
+# Each set of slots that is searched counts its households, so a large fleet tries fewer sets.
+_MOST_WORK = 300_000
+_LEAST_WORK = 5000
 
 
 def joint_optimum(game: Game, offered: Callable[[Spread], Floats]) -> Outcome:
@@ -24,7 +27,8 @@ def joint_optimum(game: Game, offered: Callable[[Spread], Floats]) -> Outcome:
     search = _Search(game)
     if game.window.any() and not search.try_offers(offered("cheapest"), mind_room=False):
         search = _Search(game)
-        for spread in ("cheapest", "all"):
+        # Offers over all slots are the likelier to fit, and a good choice found early prunes the rest.
+        for spread in ("all", "cheapest"):
             search.try_offers(offered(spread), mind_room=True)
     gap = search.least - search.floor
     return replace(search.best, gap=gap if gap > 1e-5 else 0.0)
@@ -34,7 +38,7 @@ class _Search:
     """`least` is the cost of the `best` outcome so far. No choice among the offers tried is below `floor`."""
 
     def __init__(self, game: Game) -> None:
-        self._game = game
+        self._game, self._work_left = game, _MOST_WORK + len(game.omega)
         self.best = game.outcome(game.desired)
         self.least = self.floor = float(self.best.costs.sum())
 
@@ -44,13 +48,17 @@ class _Search:
         moved, discomfort = game.desired - offered, game.discomfort(offered)
         # Half of the slack that equation 3 allows, which leaves the other half to the solver.
         excess = game.totals - game.threshold_kwh * (1 + RELATIVE / 2)
-        tight = ~game.window & (moved.sum(axis=0) < excess) & mind_room
+        tight = _without_twins(~game.window & (moved.sum(axis=0) < excess) & mind_room, moved, game.headroom)
         for held in self._slots_to_hold(moved):
             dear = game.window & ~held
             fixed = float(game.bills(game.totals[None], dear)[0])
             costs = discomfort - game.surcharge_per_kwh * moved[:, dear].sum(axis=1)
-            if fixed + costs[costs < 0].sum() >= self.least:
+            if (at_best := fixed + float(costs[costs < 0].sum())) >= self.least:
                 continue
+            if self._work_left <= 0:
+                self.floor = min(self.floor, at_best)
+                continue
+            self._work_left -= max(len(costs), _LEAST_WORK)
             limited = held | tight
             chosen, floor = cheapest_set(costs, moved[:, limited], excess[limited], self.least - fixed)
             self.floor = min(self.floor, fixed + floor)
@@ -86,3 +94,13 @@ class _Search:
         staying = (game.totals - moved.sum(axis=0)) * game.window
         dear_kwh = np.delete(staying, possible).sum() + staying[possible].min(initial=math.inf)
         return float(game.off_peak_price * game.totals.sum() + game.surcharge_per_kwh * dear_kwh)
+
+
+def _without_twins(slots: Bools, moved: Floats, headroom: Floats) -> Bools:
+    """Offers spread in proportion to headroom, so many slots fill in step. The largest stands for them."""
+    kept: list[int] = []
+    for slot in sorted(np.flatnonzero(slots).tolist(), key=lambda slot: -headroom[slot]):
+        scaled = (moved[:, other] * (headroom[slot] / headroom[other]) for other in kept if headroom[other])
+        if not any(np.allclose(moved[:, slot], each, RELATIVE, 1e-13) for each in scaled):
+            kept.append(slot)
+    return np.isin(np.arange(len(slots)), kept)

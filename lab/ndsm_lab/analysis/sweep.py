@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ndsm_lab.analysis.comparison import STATIONARY, ndsm_row, stationary_row
+from ndsm_lab.analysis.comparison import ndsm_row, stationary_rows
 from ndsm_lab.analysis.description import audit_of, window_of
 from ndsm_lab.analysis.grid import Point
 from ndsm_lab.analysis.study import Study
@@ -12,7 +12,7 @@ from ndsm_utility.planning.planner import BreaksEquation11, NoSoundPlan
 def figures_at(point: Point) -> dict[str, Any]:
     """A point with no sound plan is marked, and keeps its baselines and any bound."""
     study = Study(point.fleet)
-    baselines = [stationary_row(study, key) for key in STATIONARY]
+    baselines = stationary_rows(study)
     notes = [f"{row.name}: {row.note}" for row in baselines if row.note]
     try:
         plan = study.plan()

@@ -16,11 +16,10 @@ def command(
     """Compute the paper's Tables VI to IX and Figure 4, and set them beside the printed values."""
     from ndsm_lab.paper.costs import computed_cells
     from ndsm_lab.paper.display import show_paper
+    from ndsm_lab.paper.files import claim, write_files
     from ndsm_lab.paper.preferences import computed_cases
 
     if out:
-        from ndsm_lab.paper.files import claim, write_files
-
         claim(out)
     cells, cases = computed_cells(), computed_cases()
     show_paper(cells, cases)

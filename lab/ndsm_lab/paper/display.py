@@ -50,7 +50,7 @@ def _show_table(cells: list[Cell]) -> None:
 
 def _both(cell: Cell) -> str:
     printed = "--" if cell.printed.cost is None else f"{cell.printed.cost:.2f}"
-    return f"{cell.cost + 1e-9:.2f} / {printed:>6} {cell.reason.mark if cell.reason else '='}"
+    return f"{cell.cost:.2f} / {printed:>6} {cell.reason.mark if cell.reason else '='}"
 
 
 def _show_reasons(cells: list[Cell]) -> None:

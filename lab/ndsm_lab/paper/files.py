@@ -5,7 +5,6 @@ from pathlib import Path
 from ndsm.errors import InputError
 from ndsm_lab.analysis.tables import write_csv
 from ndsm_lab.paper.costs import Cell
-from ndsm_lab.paper.figures import differences, figure_4
 from ndsm_lab.paper.preferences import Case
 from ndsm_lab.results.folder import RunFolder
 
@@ -22,6 +21,8 @@ def claim(path: Path) -> None:
 
 def write_files(path: Path, cells: list[Cell], cases: list[Case]) -> list[str]:
     """Returns their names."""
+    from ndsm_lab.paper.figures import differences, figure_4
+
     running = [
         {"discount": case.discount, "case": case.number, "day": day, "running_cost": cost}
         for case in cases

@@ -13,8 +13,8 @@ from ndsm_utility.planning.planner import NoSoundPlan, Plan
 
 DISCOUNTS = (0.9, 0.75)
 #: The day on which each of Types 1, 2 and 3 cannot shift.
-BLOCKED = {
-    1: ((), (), ()),
+BLOCKED: dict[int, tuple[str, ...]] = {
+    1: ("", "", ""),
     2: ("monday", "tuesday", "wednesday"),
     3: ("monday", "tuesday", "monday"),
     4: ("monday", "monday", "monday"),
@@ -38,7 +38,9 @@ class Case:
 
 
 def scenario_of(number: int, discount: float) -> Scenario:
-    groups = [{"type": f"type{each}", "cannot_shift": days} for each, days in enumerate(BLOCKED[number], 1)]
+    groups = [
+        {"type": f"type{each}", "cannot_shift": day or ()} for each, day in enumerate(BLOCKED[number], 1)
+    ]
     return Scenario(tariff={"shifters": 1}, mechanism={"discount": discount}, households=groups)
 
 

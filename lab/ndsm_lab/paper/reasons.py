@@ -18,8 +18,8 @@ JOINT = Reason(
 )
 JOINT_PRICE = Reason(
     "c",
-    "The printed cost follows if the peak slot costs 0.45 per kWh after the goal is met, and m is not "
-    "rounded. By equation 3 it then costs the off-peak price.",
+    "The printed cost follows, to within 0.3, if the peak slot costs 0.45 per kWh after the goal is met and "
+    "m is not rounded. By equation 3 it then costs the off-peak price.",
 )
 BELOW_BILL = Reason(
     "d", "The printed cost is less than this fleet's bill at the off-peak price, which no schedule can beat."
