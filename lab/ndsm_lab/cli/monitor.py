@@ -101,21 +101,27 @@ def _watch(
     from ndsm_lab.views.monitor.filter import Filter
     from ndsm_lab.views.monitor.recording import Recorder
 
-    if as_json:
-        from ndsm_lab.views.monitor.stream import stream_live as watch
-    else:
-        from ndsm_lab.views.monitor.app import show_live as watch
-
     if not (folder or urls or credentials):
         folder = source.default_folder()
     access = source.find(folder, urls, credentials, grid, wait)
-    over = folder if folder and not urls and source.has_ended(folder) else None
+
+    def has_ended() -> bool:
+        return bool(folder and not urls and source.has_ended(folder))
+
     with ExitStack() as stack:
         endpoint = stack.enter_context(access.lease(VIEWER_LOGINS))
         listeners = [stack.enter_context(Recorder(record, endpoint.grid)).take] if record else []
+        watching = (endpoint, Filter(words, endpoint.grid), listeners, 0 if has_ended() else wait)
         try:
-            run_until_stopped(watch(endpoint, Filter(words, endpoint.grid), listeners, 0 if over else wait))
+            if as_json:
+                from ndsm_lab.views.monitor.stream import stream_live
+
+                run_until_stopped(stream_live(*watching, has_ended))
+            else:
+                from ndsm_lab.views.monitor.app import show_live
+
+                run_until_stopped(show_live(*watching))
         except Unreachable:
-            if folder and not urls and source.has_ended(folder):
+            if folder and has_ended():
                 raise source.ended(folder) from None
             raise

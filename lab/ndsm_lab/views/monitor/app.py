@@ -6,16 +6,18 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from rich.text import Text
+from textual import events
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Container, Horizontal, VerticalScroll
-from textual.widgets import Footer, Input, Static
+from textual.widgets import Input, Static
 
 from ndsm.endpoint import Endpoint
 from ndsm.errors import NdsmError
 from ndsm_lab.views.monitor import details
 from ndsm_lab.views.monitor.filter import STATES, Filter
 from ndsm_lab.views.monitor.headline import headline
+from ndsm_lab.views.monitor.intake import Intake
 from ndsm_lab.views.monitor.look import BAD, GOOD, WARNING, plain
 from ndsm_lab.views.monitor.panes import Households, TopicTree
 from ndsm_lab.views.monitor.picture import Picture
@@ -24,28 +26,31 @@ from ndsm_lab.views.monitor.recording import Recording
 from ndsm_lab.views.monitor.rows import Rows
 from ndsm_lab.views.monitor.tap import Listener, tapping
 
-_FRAME_SECONDS = 0.25
+_FRAME_SECONDS = 0.4
+_TYPING_SECONDS = 0.05
+_HINT = f"id, topic, or {' '.join(STATES)} malformed"
 # Drawing gets at most about one part in this many of the time, and the traffic the rest.
 _FRAME_SHARE = 5
 
 
 class Monitor(App[None]):
-    """Shows a picture that something else keeps up to date: a tap, or the `player`."""
+    """Shows a picture that something else keeps up to date: a tap through `intake`, or the `player`."""
 
     CSS_PATH = "app.tcss"
     ENABLE_COMMAND_PALETTE = False
     AUTO_FOCUS = "TopicTree"
     HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (76, "-usual"), (150, "-wide")]  # noqa: RUF012
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("slash", "filter", "Filter", key_display="/"),
-        Binding("escape", "clear", "Clear", show=False),
-        Binding("tab", "focus_next", "Pane", priority=True),
-        Binding("m", "enlarge", "Message"),
-        Binding("space", "pause", "Pause"),
-        Binding("n", "play('stepping')", "Next day"),
-        Binding("e", "play('rushing')", "End"),
-        Binding("q", "quit", "Quit"),
-        Binding("ctrl+c", "quit", show=False, priority=True),
+        # With priority, the focus has moved before the next key of a burst is delivered.
+        Binding("slash", "filter", priority=True),
+        Binding("enter", "keep_filter", priority=True),
+        Binding("escape", "clear"),
+        Binding("m", "enlarge"),
+        Binding("space", "pause"),
+        Binding("n", "play('stepping')"),
+        Binding("e", "play('rushing')"),
+        Binding("q", "quit"),
+        Binding("ctrl+c", "quit", priority=True),
     ]
 
     def __init__(self, picture: Picture, wanted: Filter, source: str, player: Player | None = None) -> None:
@@ -53,10 +58,11 @@ class Monitor(App[None]):
         self._picture, self._source, self._player = picture, source, player
         self._topics, self._households = TopicTree(picture, wanted), Households(picture, wanted)
         self._selected: Rows = self._topics
-        hint = f"a meter, a topic, or: {' '.join(STATES)} malformed"
-        self._input = Input(placeholder=hint, select_on_focus=False)
+        # Textual's own footer is rebuilt at each change of focus, which takes longer than all else here.
+        self._input, self._keys = Input(select_on_focus=False), Static(id="keys")
         self._title, self._headline, self._details = Static(id="title"), Static(id="headline"), Static()
         self._pane = VerticalScroll(self._details, id="details")
+        self.intake = Intake(picture)
         self._frozen = False
         self._next_frame_at = 0.0
 
@@ -66,25 +72,29 @@ class Monitor(App[None]):
         with Container(id="panes"):
             yield Horizontal(self._topics, self._households, id="lists")
             yield self._pane
-        yield Horizontal(Static("Filter", id="prompt"), self._input, id="filter")
-        yield Footer()
+        yield Horizontal(Static(_keys(["/ Filter"]), id="prompt"), self._input, self._keys, id="filter")
 
     def on_mount(self) -> None:
         self._input.value = self._topics.wanted.text
-        self._show_filter(bool(self._input.value))
+        self._set_typing(False)
         self.set_interval(_FRAME_SECONDS, self._frame)
         self._draw()
 
+    async def on_event(self, event: events.Event) -> None:
+        if isinstance(event, events.Key | events.MouseDown):
+            self.intake.give_way()
+        await super().on_event(event)
+
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action != "play" or self._player is not None
+        typing = self.focused is self._input
+        return {"filter": not typing, "keep_filter": typing, "play": bool(self._player)}.get(action, True)
 
     def action_filter(self) -> None:
-        self._show_filter(True)
-        self._input.focus()
+        self._set_typing(True)
+        self.screen.set_focus(self._input)
 
     def action_clear(self) -> None:
         self._input.value = ""
-        self._show_filter(False)
         self.screen.remove_class("-enlarged")
         self._selected.focus()
 
@@ -104,16 +114,18 @@ class Monitor(App[None]):
         self._player.switch(mode)
 
     def on_input_changed(self) -> None:
-        # Keys that were typed during a slow frame all arrive after it, and need only one more.
+        self.set_timer(_TYPING_SECONDS, self._apply_filter)
+
+    def _apply_filter(self) -> None:
+        """Keys that come in a burst share one pass over the fleet."""
         if self._input.value != self._topics.wanted.text:
             wanted = Filter(self._input.value, self._picture.grid)
             self._topics.narrow(wanted)
             self._households.narrow(wanted)
             self._draw()
 
-    def on_input_submitted(self) -> None:
-        self._show_filter(bool(self._input.value))
-        (self._households if self._households.wanted.states else self._selected).focus()
+    def action_keep_filter(self) -> None:
+        self.screen.set_focus(self._pane if self.screen.has_class("-enlarged") else self._selected)
 
     def on_rows_moved(self, moved: Rows.Moved) -> None:
         if isinstance(self.focused, Rows):
@@ -124,8 +136,16 @@ class Monitor(App[None]):
         else:
             self._draw_details()
 
-    def _show_filter(self, shown: bool) -> None:
-        self.query_one("#filter").display = shown
+    def on_input_blurred(self) -> None:
+        if self.focused is not None:  # Otherwise it is the terminal's window that lost the focus.
+            self._set_typing(False)
+
+    def _set_typing(self, typing: bool) -> None:
+        self._input.can_focus, self._input.placeholder = typing, _HINT * typing
+        replay = ("n Next day", "e End") if self._player else ()
+        self._keys.update(
+            _keys([] if typing else ["tab Pane", "m Message", "space Pause", *replay, "q Quit"])
+        )
 
     def _frame(self) -> None:
         if not self._frozen and (began := time.monotonic()) >= self._next_frame_at:
@@ -165,13 +185,18 @@ class Monitor(App[None]):
         return Text.assemble(("ndsm monitor", "bold"), " · ", status, place)
 
 
+def _keys(entries: Sequence[str]) -> Text:
+    pairs = (entry.partition(" ") for entry in entries)
+    return Text("  ").join(Text.assemble((key, f"bold {GOOD}"), " ", meaning) for key, _, meaning in pairs)
+
+
 async def show_live(
     endpoint: Endpoint, wanted: Filter, listeners: Sequence[Listener], wait_seconds: float
 ) -> None:
-    picture = Picture(endpoint.grid)
     source = ", ".join(endpoint.urls) + (" · recording" if listeners else "")
-    async with tapping(endpoint, [*listeners, picture.take], wait_seconds) as task:
-        await _show(Monitor(picture, wanted, source), task)
+    monitor = Monitor(Picture(endpoint.grid), wanted, source)
+    async with tapping(endpoint, [*listeners, monitor.intake.take], wait_seconds) as task:
+        await _show(monitor, task)
 
 
 async def show_recording(recording: Recording, wanted: Filter) -> None:

@@ -70,7 +70,8 @@ def _field(name: str, value: Any) -> Text:
     shown = _shown(value)
     cut = shown[:_MOST_CHARACTERS] + "…" * (len(shown) > _MOST_CHARACTERS)
     text = Text.assemble((f"{name}=", QUIET))
-    if name.endswith("_kwh") and isinstance(value, list) and value and isinstance(value[0], float):
+    is_series = name.endswith("_kwh") and isinstance(value, list) and value and isinstance(value[0], float)
+    if is_series and min(value) < max(value):
         text.append(bars(value[:_MOST_NUMBERS]) + " ", GOOD)
     return text.append(plain(cut))
 

@@ -1,7 +1,7 @@
 """The filter: words that a topic, a message or a household must all match."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fnmatch import translate
 
 from ndsm import topics
@@ -10,7 +10,7 @@ from ndsm_lab.views.monitor.events import Sighting
 STATES = ("online", "offline", "asked", "waiting", "deviated", "silent")
 _MALFORMED = "malformed"
 _SYNONYMS = {"deviating": "deviated"}
-_KINDS = {*topics.WRITTEN_BY_METER, *topics.READ_BY_METER}
+_KINDS = frozenset((*topics.WRITTEN_BY_METER, *topics.READ_BY_METER))
 
 
 class Filter:
@@ -23,19 +23,27 @@ class Filter:
         self._tests = [_test(word, root) for word in words if word not in (*STATES, _MALFORMED)]
 
     def admits_topic(self, topic: str) -> bool:
-        topic = topic.lower()
-        return all(test(topic) for test in self._tests)
+        return all(test(topic.lower()) for test in self._tests)
 
-    def admits_meter(self, name: str) -> bool:
-        return any(self.admits_topic(topics.own("meter", name, kind)) for kind in _KINDS)
+    def admitted_meters(self, names: Iterable[str], kinds: Iterable[str] = _KINDS) -> set[str]:
+        """Those that match on a topic of their own, of one of these kinds."""
+        admitted: set[str] = set()
+        rest = set(names)
+        for kind in kinds:
+            matching = {name: f"meter/{name}/{kind}".lower() for name in rest}
+            for test in self._tests:
+                matching = {name: topic for name, topic in matching.items() if test(topic)}
+            admitted.update(matching)
+            rest.difference_update(matching)
+        return admitted
 
     def admits(self, sighting: Sighting) -> bool:
         """A batch also matches where one of its meters would, on a topic of its own."""
         if self.only_malformed and sighting.message is not None:
             return False
         kind = sighting.topic.rpartition("/")[2]
-        return self.admits_topic(sighting.topic) or any(
-            self.admits_topic(topics.own("meter", name, kind)) for name in sighting.batched_meters()
+        return self.admits_topic(sighting.topic) or bool(
+            self.admitted_meters(sighting.batched_meters(), [kind])
         )
 
 

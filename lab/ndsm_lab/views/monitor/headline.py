@@ -30,8 +30,8 @@ def _day(price: Price, picture: Picture) -> Text:
     line = _label(f"Day {price.day}").append(price.state, STYLES[price.state])
     low, high = min(price.price_per_kwh, default=0), max(price.price_per_kwh, default=0)
     line.append(f" · {low:g} a kWh" if low == high else f" · {low:g} to {high:g} a kWh")
-    line.append(f" · {price.asked:,} asked · ")
-    line.append(f"{price.deviated:,} deviated", BAD if price.deviated else "").append(" · ")
+    line.append(f" · {price.asked:,} asked, ")
+    line.append(f"{price.deviated:,} deviated", BAD if price.deviated else "").append(", ")
     line.append(f"{price.silent:,} silent", STYLES["silent"] if price.silent else "")
     return line
 

@@ -1,5 +1,7 @@
 """The two lists of the terminal view: the topic tree, and the households."""
 
+from collections import Counter
+
 from rich.text import Text
 
 from ndsm_lab.views.monitor.filter import Filter
@@ -90,8 +92,8 @@ class TopicTree(Rows):
         households = self.picture.households
         key = f"{topic} {len(households)}"
         if key not in self.admitted:
-            own = (f"meter/{name}/{kind}" for name, via in households.items() if via == sender)
-            self.admitted[key] = any(map(self.wanted.admits_topic, own))
+            own = (name for name, via in households.items() if via == sender)
+            self.admitted[key] = bool(self.wanted.admitted_meters(own, [kind]))
         return self.admitted[key]
 
 
@@ -121,7 +123,8 @@ class Households(Rows):
         everyone = len(picture.households)
         listed = f"{everyone:,}" if len(names) == everyone else f"{len(names):,} of {everyone:,}"
         self.border_title = Text(f"Households: {listed}")
-        online = f"{len(picture.having('online')):,} online"
+        connections = Counter(picture.households.values())
+        online = f"{sum(map(connections.__getitem__, filter(picture.online.get, connections))):,} online"
         self.border_subtitle = Text(f"{online}, {len(offline):,} offline" if offline else online)
         return set(map(picture.households.__getitem__, names))
 
@@ -161,5 +164,6 @@ class Households(Rows):
             tallies = (each for branch in picture.traffic.branches.values() for each in branch.topics.items())
             senders = {topic.rpartition("/")[0] for topic, tally in tallies if tally.malformed}
             names = [name for name in names if picture.households[name] in senders]
-        admitted.update({name: wanted.admits_meter(name) for name in names if name not in admitted})
+        new = [name for name in names if name not in admitted]
+        admitted |= dict.fromkeys(new, False) | dict.fromkeys(wanted.admitted_meters(new), True)
         return [name for name in names if admitted[name]]

@@ -63,8 +63,8 @@ class Picture:
     def having(self, state: str) -> set[str]:
         """The households in one of the filter's states."""
         if state in ("online", "offline"):
-            wanted = state == "online"
-            return {name for name, key in self.households.items() if self.online.get(key) is wanted}
+            keys = {key for key, online in self.online.items() if online == (state == "online")}
+            return {name for name, key in self.households.items() if key in keys} if keys else set()
         if state == "deviated":
             return set(self.last_deviated)
         if state == "waiting":

@@ -57,6 +57,7 @@ class Rows(ScrollView, can_focus=True):
         self.keys: Sequence[str] = ()
         self.cursor = 0
         self._has_moved = False
+        self._drawn: dict[int, tuple[object, Strip]] = {}
         #: Whether the filter's words admit each name, worked out once.
         self.admitted: dict[str, bool] = {}
 
@@ -93,8 +94,12 @@ class Rows(ScrollView, can_focus=True):
         else:
             nothing = "Nothing matches the filter." if self.wanted.text.strip() else "Nothing seen yet."
             text = Text.assemble((nothing if y == 1 else "", QUIET))
-        strip = Strip(cell(text, width).render(self.app.console))
-        return strip.apply_style(self.rich_style)
+        # Most rows are the same from one frame to the next.
+        look = (text.plain, text.spans, width)
+        if y not in self._drawn or self._drawn[y][0] != look:
+            strip = Strip(cell(text.copy(), width).render(self.app.console))
+            self._drawn[y] = look, strip.apply_style(self.rich_style)
+        return self._drawn[y][1]
 
     def action_move(self, rows: int) -> None:
         self.cursor, self._has_moved = max(min(self.cursor + rows, len(self.keys) - 1), 0), True

@@ -75,38 +75,61 @@ class Output:
                     return []
 
 
-async def stream_live(
-    endpoint: Endpoint, wanted: Filter, listeners: Sequence[Listener], wait_seconds: float
-) -> None:
-    """Until the run ends, or the reader of the output does."""
-    loop = asyncio.get_running_loop()
-    ended, written = asyncio.Event(), asyncio.Event()
-    runs_under_way: set[str] = set()
+class _Ending:
+    """A run says that it has ended. One that was stopped takes its broker along, and says nothing."""
 
-    def take(event: Event) -> None:
+    def __init__(self, run_has_stopped: Callable[[], bool]) -> None:
+        self.reached = asyncio.Event()
+        self._run_has_stopped = run_has_stopped
+        self._connected = False
+        self._under_way: str | None = None
+
+    def take(self, event: Event) -> None:
         if not isinstance(event, Sighting):
-            return
-        if wanted.admits(event):
-            output.put(event.json_line(endpoint.grid))
-        if isinstance(programme := event.message, Programme):
+            self._connected = event.up
+        elif isinstance(programme := event.message, Programme):
             if programme.stage not in ("finished", "failed"):
-                runs_under_way.add(programme.run)
-            elif programme.run in runs_under_way or not event.retained:
+                self._under_way = programme.run
+            elif programme.run == self._under_way or not event.retained:
                 log.info("The run has %s.", programme.stage)
-                ended.set()
+                self.reached.set()
             else:
                 log.info("This grid's last run has %s. Waiting for the next.", programme.stage)
 
+    async def wait(self) -> None:
+        while not self.reached.is_set():
+            if not self._connected and self._run_has_stopped():
+                log.info("The run has stopped.")
+                return
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_IDLE_SECONDS):
+                    await self.reached.wait()
+
+
+async def stream_live(
+    endpoint: Endpoint,
+    wanted: Filter,
+    listeners: Sequence[Listener],
+    wait_seconds: float,
+    run_has_stopped: Callable[[], bool],
+) -> None:
+    """Until the run ends, or the reader of the output does."""
+    loop, ending, written = asyncio.get_running_loop(), _Ending(run_has_stopped), asyncio.Event()
+
+    def take(event: Event) -> None:
+        if isinstance(event, Sighting) and wanted.admits(event):
+            output.put(event.json_line(endpoint.grid))
+
     def end() -> None:
-        ended.set()
+        ending.reached.set()
         written.set()
 
     output = Output(sys.stdout.fileno(), lambda: loop.call_soon_threadsafe(end))
     try:
-        async with tapping(endpoint, [*listeners, take], wait_seconds) as task:
+        async with tapping(endpoint, [*listeners, take, ending.take], wait_seconds) as task:
             log.info("Watching grid %s at %s.", endpoint.grid, ", ".join(endpoint.urls))
-            task.add_done_callback(lambda _: ended.set())
-            await ended.wait()
+            task.add_done_callback(lambda _: ending.reached.set())
+            await ending.wait()
         output.close()
         await written.wait()
     finally:

@@ -1,0 +1,109 @@
+"""The monitor names a household as deviated or silent only where the utility does."""
+
+import random
+
+import pytest
+
+from ndsm.messages import Action, Notice, Price, Programme, Recommendation
+from ndsm.wire import encode
+from ndsm_lab.views.monitor.events import LinkChange, Sighting
+from ndsm_lab.views.monitor.picture import Picture
+from ndsm_lab.views.monitor.recording import Recording
+
+
+@pytest.fixture(scope="module")
+def events(recorded):
+    with Recording(recorded.file) as recording:
+        return list(recording.events())
+
+
+def findings(events):
+    picture, verdicts = Picture("local"), {}
+    for event in events:
+        picture.take(event)
+        if picture.verdict:
+            verdicts[picture.verdict.price.day] = picture.verdict
+    return {
+        (day, name): (verdict.outcome(name), name in verdict.asked)
+        for day, verdict in verdicts.items()
+        for name in verdict.seen
+    }
+
+
+def truth(recorded):
+    return {(int(row["day"]), row["meter"]): (row["outcome"], row["asked"] == "1") for row in recorded.meters}
+
+
+def test_every_outcome_is_the_utilitys_for_lone_and_batched_meters(recorded, events):
+    expected = truth(recorded)
+    kinds = {(name[0], outcome) for (_, name), (outcome, _) in expected.items()}
+    assert kinds == {(group, outcome) for group in "ab" for outcome in ("followed", "deviated", "silent")}
+    assert findings(events) == expected
+
+
+def test_without_the_offers_a_batch_is_judged_only_where_the_counts_decide(recorded, events):
+    late = [e for e in events if not getattr(e, "topic", "").endswith(("/enrolment", "/offer"))]
+    expected = truth(recorded)
+    others = {key: found[0] for key, found in findings(late).items() if found != expected[key]}
+    assert others == dict.fromkeys([(4, "a-3"), (4, "b-1"), (4, "b-2"), (4, "b-3")], "unclear")
+
+
+def test_a_monitor_that_joins_at_any_moment_accuses_nobody_wrongly(recorded, events):
+    expected = truth(recorded)
+    programme = next(e for e in events if getattr(getattr(e, "message", None), "stage", "") == "running")
+    for start in random.Random(1).sample(range(events.index(programme), len(events)), 60):
+        for key, (outcome, _) in findings([LinkChange(0, True), programme, *events[start:]]).items():
+            assert outcome in (expected[key][0], "unclear"), (start, key)
+
+
+class Day:
+    """One lone meter's day, message by message. The window is slot 1."""
+
+    def __init__(self, events):
+        running = next(
+            e.message for e in events if getattr(getattr(e, "message", None), "stage", "") == "running"
+        )
+        fields = vars(running) | {"run": "r", "slots": 2, "windows": [[1]], "headroom_kwh": [[1.0, 0.0]]}
+        self.picture = Picture("local")
+        self.send("programme", Programme(**fields))
+
+    def send(self, topic, message):
+        self.picture.take(Sighting(0, topic, encode(message)))
+
+    def play(self, *loads, deviated=0, silent=0, run="r"):
+        asked = Recommendation(run="r", day=0, round=0, revision=0, shift=True, load_kwh=[2, 1], index=0)
+        self.send("meter/m/recommendation", asked)
+        for load in loads:
+            self.send("meter/m/action", Action(run=run, day=0, round=0, load_kwh=load))
+        loads = {"price_per_kwh": [0.1, 0.1], "load_kwh": [2, 1], "desired_kwh": [1, 2], "threshold_kwh": 2}
+        self.send(
+            "price",
+            Price(run="r", day=0, state="cooperating", asked=1, deviated=deviated, silent=silent, **loads),
+        )
+        return self.picture.verdict.outcome("m")
+
+
+@pytest.mark.parametrize(
+    ("loads", "counts", "outcome"),
+    [
+        pytest.param(
+            [[9, 1]], {"deviated": 1}, "followed", id="more outside the window, while another deviated"
+        ),
+        pytest.param([[2, 0.5]], {"deviated": 1}, "followed", id="less in the window"),
+        pytest.param([[2, 1.001]], {"deviated": 1}, "followed", id="at the tolerance"),
+        pytest.param([[2, 1.0011]], {"deviated": 1}, "deviated", id="over the tolerance"),
+        pytest.param([[2, 1], [1, 2]], {"deviated": 1}, "followed", id="the first answer stands"),
+        pytest.param([[1, 2]], {}, "followed", id="the utility does not judge it"),
+        pytest.param([[1, 2]], {"silent": 1}, "unclear", id="too late for the utility"),
+        pytest.param([[1, 2, 3]], {"silent": 1}, "silent", id="a load of the wrong length"),
+        pytest.param([[1, 2]], {"silent": 1, "run": "old"}, "silent", id="another run's answer"),
+    ],
+)
+def test_an_action_is_judged_by_the_utilitys_rule(events, loads, counts, outcome):
+    assert Day(events).play(*loads, **counts) == outcome
+
+
+def test_a_household_that_left_the_programme_does_not_deviate(events):
+    day = Day(events)
+    day.send("meter/m/notice", Notice(run="r", kind="removed", text="Removed."))
+    assert day.play([1, 2], deviated=1) == "followed"
