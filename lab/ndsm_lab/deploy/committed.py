@@ -74,7 +74,7 @@ def set_up(fleet: Fleet, deployment: Deployment, port: int) -> None:
             "The scenario's meters are not those of the Compose file. "
             "For another fleet, use `ndsm deploy compose SCENARIO --out DIR`."
         )
-    deployment.check_continues_as(fleet, "`docker compose down --volumes` deletes them.")
+    deployment.admit(fleet, "`docker compose down --volumes` deletes them.")
     contents = deployment.issue(layout, deployment.kept())
     urls = [layout.url("127.0.0.1", port)]
     deployment.write_for_people(contents, urls, urls)

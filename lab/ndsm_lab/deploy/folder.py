@@ -1,11 +1,12 @@
 """A deployment's folder. Writing it again keeps its secrets, its ports and its results."""
 
+import hashlib
 import os
 import shutil
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field, ValidationError
 
@@ -77,14 +78,19 @@ class Deployment:
                 "Choose another --out."
             )
 
-    def check_continues_as(self, fleet: Fleet, remedy: str) -> None:
+    def admit(self, fleet: Fleet, remedy: str) -> None:
         """The utility cannot tell when households' loads or costs have changed under its ledger."""
         if not (self.results.ledger.exists() and self.fleet.scenario.exists()):
             return
-        if (days := self.results.settled_days()) and _essence(self.fleet.fleet()) != _essence(fleet):
+        days, changed = self.results.settled_days(), fingerprint(self.fleet.fleet()) != fingerprint(fleet)
+        if days and changed:
             raise InputError(f"{self.results.path} holds {days} days of another scenario. {remedy}")
         if days > fleet.scenario.days:
             raise InputError(f"{self.results.path} already holds {days} days. Ask for no fewer. {remedy}")
+        if changed:
+            # A run that never settled a day, as when no plan was sound, must not bar the mended scenario.
+            for file in self.results.path.glob("ledger.*"):
+                file.unlink()
 
     def issue(self, layout: Layout, kept: Kept, names: Sequence[str] = ()) -> Contents:
         """Give each login a password and certificates, unless it has them. `names` are the brokers'."""
@@ -133,16 +139,15 @@ class Deployment:
                     os.chown(path, *container_user(), follow_symlinks=False)
 
 
-def _essence(fleet: Fleet) -> object:
-    """All that decides a day's results. Where the files lie does not."""
-    free = {
-        "days": True,
-        "network": True,
-        "behaviour_folder": True,
-        "households": {"__all__": {"data", "hosting"}},
-    }
-    loads = [(each.ids, each.load_kwh is not None and each.load_kwh.tobytes()) for each in fleet.groups]
-    return fleet.scenario.model_dump(exclude=free), loads  # type: ignore[arg-type]
+def fingerprint(fleet: Fleet) -> str:
+    """Of all that decides a day's results. Where the files lie, and how meters are hosted, does not."""
+    free: Any = dict.fromkeys(("days", "network", "behaviour_folder"), True)
+    free["households"] = {"__all__": {"data", "hosting"}}
+    digest = hashlib.sha256(fleet.scenario.model_dump_json(exclude=free).encode())
+    for members in fleet.groups:
+        digest.update(" ".join(members.ids).encode())
+        digest.update(b"" if members.load_kwh is None else members.load_kwh.tobytes())
+    return digest.hexdigest()
 
 
 def _replace_folders(parent: Path, folders: Iterable[tuple[str, Files]]) -> None:

@@ -82,7 +82,7 @@ def _check(layout: Layout, deployment: Deployment, image: str | None) -> None:
     if image is not None and not re.fullmatch(r"[a-zA-Z0-9][\w.:/@-]*", image, re.ASCII):
         raise InputError(f"--image {image!r} is not an image's name. Write it as registry.example/ndsm:1.")
     deployment.check_ours()
-    deployment.check_continues_as(layout.fleet, "Move that folder away, or choose a new --out.")
+    deployment.admit(layout.fleet, "Move that folder away, or choose a new --out.")
 
 
 def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address:

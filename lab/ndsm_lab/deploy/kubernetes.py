@@ -11,7 +11,7 @@ import yaml
 from ndsm.errors import InputError
 from ndsm_lab.deploy import commands, paths
 from ndsm_lab.deploy.contents import Files
-from ndsm_lab.deploy.folder import IMAGE_USER
+from ndsm_lab.deploy.folder import IMAGE_USER, fingerprint
 from ndsm_lab.deploy.image import MOSQUITTO_IMAGE
 from ndsm_lab.deploy.layout import DASHBOARD_PORT, ROUTE_PORT, Layout
 
@@ -88,9 +88,10 @@ class Kubernetes:
                     "dashboard", "dashboard", commands.dashboard(DASHBOARD_PORT), environment, health
                 )
             )
+        # The volume outlives the manifests, and another scenario must not continue this one's ledger.
+        folder = f"results-{fingerprint(layout.fleet)[:12]}"
         for container in containers:
-            # The top of a volume may hold lost+found.
-            results = {"name": "data", "mountPath": str(paths.RESULTS), "subPath": "results"}
+            results = {"name": "data", "mountPath": str(paths.RESULTS), "subPath": folder}
             container["volumeMounts"].append(results)
             container["resources"] = _requests(250, 128 + len(layout.fleet.ids) // 100)
         manifest = self._stateful_set("utility", 1, containers, [each["name"] for each in containers], True)

@@ -1,8 +1,9 @@
 """Results with the true discomfort, from the utility's ledger and the scenario that it never had."""
 
-import shutil
 import time
 from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
 from ndsm.errors import InputError, NdsmError
 from ndsm_lab.deploy.folder import Deployment
@@ -18,15 +19,15 @@ def with_fleet(deployment: Deployment) -> RunFolder:
     if not folder.ledger.exists():
         raise InputError(f"{folder.path} holds no ledger. Start the run, or copy its results there.")
     with Ledger.read(folder.ledger) as ledger:
-        free = {"days": True, "timing": True, "roster": {"concentrators"}}
-        played, ours = (each.model_dump(exclude=free) for each in (ledger.settings, fleet.settings({})))  # type: ignore[arg-type]
+        free: Any = {"days": True, "timing": True, "roster": {"concentrators"}}
+        played, ours = (each.model_dump(exclude=free) for each in (ledger.settings, fleet.settings({})))
         if played != ours:
             raise InputError(f"{folder.ledger} is the ledger of another scenario. Give its own deployment.")
         over = ledger.settled_days() >= fleet.scenario.days
     if over:
-        for file in filter(lambda file: file.exists(), (source.readings, source.scenario)):
-            with folder.writing(file.name, binary=True) as copy, file.open("rb") as original:
-                shutil.copyfileobj(original, copy)
+        for file in filter(Path.exists, (source.readings, source.scenario)):
+            with folder.writing(file.name, binary=True) as copy:
+                copy.write(file.read_bytes())
     folder.scenario, folder.readings = source.scenario, source.readings
     return folder
 

@@ -72,11 +72,11 @@ def play(
                     write_results()
                     log.warning("Stopped after %d days. Start it again to continue.", days)
                 raise
-    if write_results is None:
-        _await_results(folder, settings.days)
-        return
     with _uninterrupted():
-        write_results()
+        if write_results:
+            write_results()
+        else:
+            _await_results(folder, settings.days)
     if not folder.scenario.exists():
         log.info("Discomfort is as the meters declared it. `ndsm deploy results` writes the true one.")
 
