@@ -61,7 +61,8 @@ class Shell:
                 raise
             if await self._serve(link):
                 return
-            log.info("%s lost the broker at %s, and reconnects.", self._client_id, link.address)
+            who = self._client_id if self._presence else "This process"
+            log.info("%s lost the broker at %s, and reconnects.", who, link.address)
             wait_seconds = _GOODBYE_SECONDS if self.machine.finished else None
             await self.back_off(_FIRST_BACKOFF_SECONDS)
 

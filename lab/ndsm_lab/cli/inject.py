@@ -11,20 +11,17 @@ from ndsm.topics import DEFAULT_GRID
 from ndsm_lab.cli import flags
 from ndsm_lab.logs import printable
 
+_KINDS = "deviate, partial, overdraw, silent, misreport, drop, delay, duplicate, reorder, corrupt, partition"
 _OWN = "For some kinds"
 
 
 def command(
-    words: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="[DIR] KIND",
-            show_default=False,
-            help="The run's folder, unless --broker or --credentials lead to the grid. Then one of deviate, "
-            "partial, overdraw, silent, misreport, drop, delay, duplicate, reorder, corrupt and partition.",
-        ),
-    ],
     meter: Annotated[str, typer.Option(metavar="GLOB", help="An id, or a glob in quotes.")],
+    folder: Annotated[
+        str | None,
+        typer.Argument(metavar="DIR", help="The run's folder. Or give --broker or --credentials."),
+    ] = None,
+    kind: Annotated[str | None, typer.Argument(metavar="KIND", help=f"One of {_KINDS}.")] = None,
     once: Annotated[bool, typer.Option("--once", help="For one day, the next: --for-days 1.")] = False,
     for_days: Annotated[int | None, typer.Option(help="For this many days. Default: to the end.")] = None,
     from_day: Annotated[int | None, typer.Option(help="From this day. Default: the next to open.")] = None,
@@ -55,17 +52,19 @@ def command(
     """Apply a fault of households or messages to a fleet that is running."""
     from ndsm_lab.faults.injection import injectable
 
-    if len(words) > 2 or Path(words[-1], "scenario.toml").exists():
-        raise InputError("Give the run's folder and one kind, as in: ndsm inject DIR drop --meter 'a-*'")
+    if kind is None:
+        folder, kind = None, folder
+    if kind is None or (folder is None and Path(kind, "scenario.toml").exists()):
+        raise InputError(f"Name a fault, as in `ndsm inject DIR drop --meter 'a-*'`: one of {_KINDS}.")
     if once and for_days is not None:
         raise InputError("--once and --for-days both say how long. Keep one.")
-    keys: dict[str, Any] = {"kind": words[-1], "meter": meter, "probability": probability}
+    keys: dict[str, Any] = {"kind": kind, "meter": meter, "probability": probability}
     keys |= {"days": day or None, "from_day": from_day, "for_days": 1 if once else for_days}
     keys |= {"direction": direction, "topic": topic or None, "seconds": seconds}
     keys |= {"fraction": fraction, "kwh": kwh, "factor": factor}
     fault = {key: value for key, value in keys.items() if value is not None}
     checked = injectable(fault)
-    first = _send(fault, Path(words[0]) if len(words) == 2 else None, broker or (), credentials, grid)
+    first = _send(fault, Path(folder) if folder else None, broker or (), credentials, grid)
     if checked.days:
         when = f"on day{'s' * (len(checked.days) > 1)} {', '.join(map(str, checked.days))}"
     elif checked.for_days:
@@ -92,7 +91,7 @@ def _send(
         run = RunFolder(folder)
         fleet = run.fleet()
         meters = [name for members in fleet.groups if not members.group.external for name in members.ids]
-        if run.settled_days() >= fleet.scenario.days:
+        if (folder / "summary.json").exists() and run.settled_days() >= fleet.scenario.days:
             raise InputError(f"The run in {folder} has ended. Put the fault in a scenario, and run that.")
         grid = grid or fleet.scenario.network.grid
         file = file or (run.credentials if run.credentials.exists() else None)

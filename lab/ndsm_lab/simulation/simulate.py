@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ndsm.machine import Machine
@@ -18,6 +19,7 @@ from ndsm_lab.scenario.fleet import Fleet, resolve
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.simulation.network import Network
 from ndsm_lab.simulation.restarts import Restarts
+from ndsm_meter.client import Client
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.utility import Utility
 
@@ -38,9 +40,8 @@ def simulate(scenario: Scenario | None = None, out: str | Path | None = None) ->
 def play_in_memory(fleet: Fleet, folder: RunFolder, on_day: Callable[[Price], None] | None = None) -> None:
     """External households are played too, as their scenario describes them."""
     places, machines, pause_at = _cast(fleet, to_file(folder.logs / FILE_NAME))
-    with Ledger.write(
-        folder.ledger, fleet.settings(concentrators(places)), pause_at, durable=False
-    ) as ledger:
+    settings = fleet.settings(concentrators(places))
+    with Ledger.write(folder.ledger, settings, pause_at, durable=False) as ledger, _quiet_meters():
         utility = Utility(ledger)
         network = Network([utility, *machines])
         while not utility.finished:
@@ -50,6 +51,21 @@ def play_in_memory(fleet: Fleet, folder: RunFolder, on_day: Callable[[Price], No
                 on_day(utility.price)
     if utility.failure:
         raise utility.failure
+
+
+@contextmanager
+def _quiet_meters() -> Iterator[None]:
+    """A meter warns of each corrupt message. A real run keeps that in the meter's own log."""
+
+    def is_worse(record: logging.LogRecord) -> bool:
+        return record.levelno > logging.WARNING
+
+    meters_log = logging.getLogger(Client.__module__)
+    meters_log.addFilter(is_worse)
+    try:
+        yield
+    finally:
+        meters_log.removeFilter(is_worse)
 
 
 def _cast(fleet: Fleet, journal: Journal) -> tuple[list[Place], list[Machine], int | None]:
