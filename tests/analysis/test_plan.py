@@ -5,6 +5,7 @@ import pytest
 from analysis.by_hand import study_of
 from ndsm_lab.analysis.description import describe
 from ndsm_lab.analysis.display import show_plan
+from ndsm_lab.analysis.tables import gain
 from ndsm_lab.scenario.types import TYPES
 
 FAST = {"discount": 0.98}
@@ -82,3 +83,7 @@ def test_a_season_without_a_critical_peak_has_no_window_and_keeps_its_name_as_te
     assert (plan["window"], plan["threshold_kwh"], plan["households"][0]["class"]) == ([], None, None)
     show_plan(plan)
     assert "in the season [red]\\x1b" in capsys.readouterr().out
+
+
+def test_a_tiny_gain_keeps_its_sign():
+    assert [gain(value) for value in (-0.0001, 0.0001, 0, 0.111)] == ["-1e-04", "+1e-04", "0", "+0.111"]

@@ -4,7 +4,7 @@ import itertools
 from collections import Counter
 from typing import Any
 
-from ndsm_lab.analysis.tables import amount, print_table
+from ndsm_lab.analysis.tables import amount, gain, print_table
 from ndsm_lab.logs import printable
 
 _MOST_ROWS = 20
@@ -88,7 +88,7 @@ def _show_audit(plan: dict[str, Any]) -> None:
     audit, cost = plan["audit"], plan["cost"]
     print(
         f"Audit: {'passed' if audit['passed'] else 'FAILED'} over {audit['days']:,} days; "
-        f"the best gain from refusing is {amount(audit['best_gain'], '+')} a day"
+        f"the best gain from refusing is {gain(audit['best_gain'])} a day"
     )
     print(
         f"Asked: {audit['mean_asked']:,.1f} a day, with the caps lowered by a margin of {audit['margin']:g}"
@@ -115,7 +115,7 @@ def _show_mechanisms(rows: list[dict[str, Any]]) -> None:
                 "met" if row["goal_met"] else "missed",
                 row["worst_household"],
                 amount(row["worst_extra_cost"]),
-                amount(row["best_gain"], "+") if row["best_gain"] else "0",
+                gain(row["best_gain"]),
             ]
             for row in rows
         ),

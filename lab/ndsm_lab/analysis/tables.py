@@ -25,8 +25,13 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: Co
     print("", *(line.rstrip() for line in captured.get().splitlines()), "", sep="\n")
 
 
-def amount(value: float | None, sign: str = "") -> str:
-    return "-" if value is None else f"{round(value, 3) + 0.0:{sign},.3f}"
+def amount(value: float | None) -> str:
+    return "-" if value is None else f"{value:z,.3f}"
+
+
+def gain(value: float) -> str:
+    """Its sign is the verdict, so even a tiny one keeps it."""
+    return "0" if not value else f"{value:+,.3f}" if abs(value) >= 0.0005 else f"{value:+.0e}"
 
 
 def write_csv(file: IO[str], rows: Sequence[Mapping[str, Any]]) -> None:
