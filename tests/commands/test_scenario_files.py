@@ -129,3 +129,9 @@ def test_a_saved_scenario_reads_back_the_same(tmp_path):
     scenario = MEANT.changed(seasons=[{"name": '"quoted"\n', "start": "1-2", "end": "3-4", "shifters": 1}])
     RunFolder(tmp_path).save_scenario(scenario)
     assert load_scenario(tmp_path / "scenario.toml") == scenario
+
+
+def test_an_empty_file_is_the_default_scenario_with_a_warning(tmp_path, caplog):
+    (tmp_path / "empty.toml").touch()
+    assert load_scenario(tmp_path / "empty.toml") == Scenario()
+    assert "has no keys" in caplog.text

@@ -2,6 +2,7 @@
 
 import codecs
 import copy
+import logging
 import re
 import tomllib
 from pathlib import Path
@@ -22,11 +23,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+log = logging.getLogger(__name__)
+
 
 def load_scenario(path: str | Path) -> Scenario:
     """The scenario of a TOML file. Raises `InputError`."""
     path = Path(path)
     document = _parse(path)
+    if not document:
+        log.warning("warning: %s has no keys, so the default scenario is used.", path)
     try:
         return _anchored(Scenario.model_validate(document), path)
     except ValidationError as error:
