@@ -160,7 +160,7 @@ def test_a_missing_secret_ends_a_container_with_one_line(deploy, tmp_path):
     assert "/etc/ndsm/credentials.json does not exist" in line
 
 
-def test_an_unwritable_volume_ends_the_utility_with_one_line(deploy, tmp_path):
+def test_an_unwritable_volume_ends_the_utility_with_one_line(whole, deploy, tmp_path):
     project = deploy(street(tmp_path))
     project.results.chmod(0o555)
     project("up", "--detach", "--no-deps", "utility")
