@@ -50,3 +50,8 @@ class Rational(Behaviour):
         if situation.asked and situation.index * situation.discomfort <= with_slack(situation.threat):
             return situation.recommended_kwh
         return situation.desired_kwh
+
+
+#: Unless asked, these keep their desired load whatever the situation, so none need be built for them.
+#: A subclass may do otherwise.
+STEADY_UNLESS_ASKED = frozenset({Obedient, Rational})

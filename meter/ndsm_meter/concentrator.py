@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ndsm.messages import ActionBatch, EnrolmentBatch, NoticeBatch, OfferBatch, Programme, RecommendationBatch
 from ndsm.wire import Envelope, Rejected, decode, meters_per_batch
+from ndsm_meter.behaviour import STEADY_UNLESS_ASKED
 from ndsm_meter.client import Client
 from ndsm_meter.meter import Meter
 
@@ -42,12 +43,16 @@ class Concentrator(Client):
             return ()
         followed, others = [], []
         for name, shift, index in zip(asked.meters, asked.shift, asked.index, strict=True):
-            if meter := self.meters.get(name):
-                load, exactly = meter.act(occasion, shift, index)
-                if exactly:
-                    followed.append(name)
-                elif load is not None:
-                    others.append((name, load))
+            if (meter := self.meters.get(name)) is None:
+                continue
+            if not shift and type(meter.behaviour) in STEADY_UNLESS_ASKED:
+                followed.append(name)
+                continue
+            load, exactly = meter.act(occasion, shift, index)
+            if exactly:
+                followed.append(name)
+            elif load is not None:
+                others.append((name, load))
         return self._actions(asked, followed, others)
 
     def _actions(

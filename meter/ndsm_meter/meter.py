@@ -1,6 +1,7 @@
-"""What a meter answers. It remembers nothing, so a restarted one answers the same."""
+"""What a meter answers. Its answer rests on no earlier one, so a restarted meter answers the same."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ndsm.errors import InputError
 from ndsm.messages import Programme, Terms
@@ -20,10 +21,18 @@ class Occasion:
     last_price_per_kwh: list[float] | None
 
 
+class _Stakes(NamedTuple):
+    load_kwh: list[float]
+    discomfort: float
+    threat: float
+
+
 @dataclass(slots=True)
 class Meter:
     household: Household
     behaviour: Behaviour
+    #: What its own offer puts at stake under one programme, by weekday.
+    _offered: tuple[Programme, dict[int, _Stakes]] | None = field(default=None, init=False, compare=False)
 
     def terms(self, programme: Programme) -> Terms:
         true = self.household.terms(programme)
@@ -43,8 +52,12 @@ class Meter:
         household, programme = self.household, occasion.programme
         rows = household.desired(programme.day)
         desired = rows[occasion.weekday % len(rows)]
-        if recommended is None:
-            recommended = household.offered(programme, occasion.weekday) if asked else desired
+        if not asked:
+            recommended, discomfort, threat = recommended or desired, 0.0, 0.0
+        elif recommended is None:
+            recommended, discomfort, threat = self._stakes_of_offer(occasion, desired, len(rows))
+        else:
+            _, discomfort, threat = self._stakes(occasion, desired, recommended)
         # The copies keep a strategy that edits its lists from changing the household.
         answer = self.behaviour.decide(
             Situation(
@@ -56,8 +69,8 @@ class Meter:
                 desired[:],
                 recommended[:],
                 occasion.window[:],
-                household.discomfort(desired, recommended) if asked else 0.0,
-                household.threat(programme, occasion.weekday) if asked else 0.0,
+                discomfort,
+                threat,
                 occasion.last_price_per_kwh,
             )
         )
@@ -67,6 +80,21 @@ class Meter:
             return recommended, True
         load = self._checked(answer, programme.slots)
         return load, load == recommended
+
+    def _stakes(self, occasion: Occasion, desired: list[float], load: list[float]) -> _Stakes:
+        threat = self.household.threat(occasion.programme, occasion.weekday)
+        return _Stakes(load, self.household.discomfort(desired, load), threat)
+
+    def _stakes_of_offer(self, occasion: Occasion, desired: list[float], rows: int) -> _Stakes:
+        programme = occasion.programme
+        if self._offered is None or self._offered[0] is not programme:
+            self._offered = programme, {}
+        weekly = rows > 1 or len(programme.windows) > 1 or programme.short_weekdays
+        known, weekday = self._offered[1], occasion.weekday if weekly else 0
+        if weekday not in known:
+            offered = self.household.offered(programme, occasion.weekday)
+            known[weekday] = self._stakes(occasion, desired, offered)
+        return known[weekday]
 
     def _checked(self, answer: object, slots: int) -> list[float]:
         try:

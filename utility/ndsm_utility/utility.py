@@ -1,6 +1,7 @@
 """The utility's side of the protocol, as a state machine. Its only I/O is the ledger that it is given."""
 
 import logging
+from collections import Counter
 from collections.abc import Generator, Iterable
 from dataclasses import replace
 from typing import Any
@@ -56,6 +57,7 @@ class Utility(Machine):
         self._script = self._play()
         self._question: Question | None = None
         self._attempt = 0
+        self._asked_again: Counter[str] = Counter()
         self._day_is_open = self._plan_requested = False
         self._arrived: set[tuple[str, str]] = set()
         self._next_day_at = -float("inf")
@@ -104,6 +106,7 @@ class Utility(Machine):
         else:
             if self._deadline.resend_is_due(now, self._limit_seconds(self._question)):
                 self._attempt += 1
+                self._asked_again[self._question.kind] += int(self._question.waiting.sum())
                 self._out += self._question.ask(self._attempt)
             self._out.append(self._deadline.probe(self.run, now))
         return self._sent()
@@ -181,6 +184,8 @@ class Utility(Machine):
 
     def _finish(self, stage: Stage, **more: Any) -> None:
         self.finished = True
+        again = (self._asked_again[kind] for kind in ("enrolment", "offer", "action"))
+        log.info("Asked again for %d enrolments, %d offers and %d actions.", *again)
         call, day = (self.term.problem.call, self.term.day) if self.term else (None, 0)
         self._announce(topics.PROGRAMME, programme(self._settings, self.run, stage, day, call, **more))
 

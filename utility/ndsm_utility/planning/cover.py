@@ -31,7 +31,7 @@ def cover(order: Positions, moved: Floats, need: Floats, added: Floats | None, r
 
 
 def _first_to_cover(order: Positions, moved: Floats, need: Floats) -> tuple[Positions, bool]:
-    enough = np.logical_and.reduce(moved[order].cumsum(axis=0) >= need, axis=1)
-    if not len(enough) or not enough[-1]:
-        return order, False
-    return order[: enough.argmax() + 1], True
+    # No offer adds load in the window, so each slot's running sum is sorted.
+    slots = enumerate(need.tolist())
+    last = max([moved[:, slot][order].cumsum().searchsorted(kwh) for slot, kwh in slots], default=0)
+    return (order[: last + 1], True) if last < len(order) else (order, False)

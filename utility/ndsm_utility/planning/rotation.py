@@ -5,6 +5,7 @@ import numpy as np
 from ndsm.tolerance import RELATIVE
 from ndsm_utility.arrays import Bools, Floats, Positions
 from ndsm_utility.planning.cover import Cover, cover
+from ndsm_utility.planning.order import stable_order
 from ndsm_utility.planning.problem import Problem
 
 
@@ -49,7 +50,7 @@ class Rotation:
         if self._any_always:
             rank[self._always] = -np.inf
         # The sort is stable, so ties break by meter id.
-        order = available[rank[available].argsort(kind="stable")]
+        order = available[stable_order(rank[available])]
         chosen = cover(order, moved, need, added, room)
         if self._any_always and len(chosen.asked) < self._always[order].sum():
             everyone = cover(order[self._always[order]], moved, np.full_like(need, np.inf), added, room)
