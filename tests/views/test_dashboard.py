@@ -11,6 +11,8 @@ from pathlib import Path
 import pytest
 
 from ndsm_lab import Scenario, load_scenario, simulate
+from ndsm_lab.results.folder import RunFolder
+from ndsm_lab.views.dashboard.board import Board
 
 PAUSE = json.dumps({"action": "pause"})
 SMALL = 'days = 3\n[network]\nhosting = "concentrator"\n'
@@ -41,6 +43,15 @@ def test_a_meter_s_history_is_that_of_meters_csv(refusal, visit):
     assert "has no meter 'z-9'" in visitor.ask("/api/meter?id=z-9")[1]["message"]
 
 
+async def test_a_slow_viewer_skips_to_the_newest_frame_and_holds_nothing_up(refusal):
+    board = Board(RunFolder(refusal.folder), lambda: None)
+    frames = board.frames()
+    assert json.loads(await anext(frames))["days"] == 0
+    await board.follower.look()
+    assert json.loads(await anext(frames))["days"] == 30
+    await frames.aclose()
+
+
 def test_the_controls_need_the_token_and_the_page_s_own_origin(refusal, visit):
     visitor = visit(refusal.folder)
     token = {"Authorization": f"Bearer {visitor.token}"}
@@ -62,7 +73,7 @@ def test_the_controls_need_the_token_and_the_page_s_own_origin(refusal, visit):
 def test_it_waits_for_a_run_needs_no_scenario_and_stops_with_a_viewer_attached(
     ndsm, refusal, visit, tmp_path
 ):
-    (tmp_path / "token").write_bytes("\ufeffa+b/c=\r\n".encode())
+    (tmp_path / "token").write_bytes("a+b/c=\r\n".encode("utf-16"))
     process = ndsm.start("dashboard", "later", "--wait", 200, NDSM_DASHBOARD_TOKEN_FILE="token")
     assert "Waiting for later" in process.stderr.readline()
     (tmp_path / "later").mkdir()

@@ -48,9 +48,13 @@ class Story:
         return [*self._opening, *self._latest]
 
     def add(self, account: Account) -> None:
-        day, today = account.settled.price.day, {}
+        day = account.settled.price.day
+        today: dict[Line, Event] = {}
         for line in (*self._of_plan(account), *_of_conduct(account), *self._of_outcome(account)):
-            today[line] = self._yesterday.get(line) or self._keep(Event(day, day, *line))
+            # News ends a stretch of routine days, which keeps the events in order.
+            is_cut = line[0] == "routine" and not today.keys() <= self._yesterday.keys()
+            earlier = None if is_cut else self._yesterday.get(line)
+            today[line] = earlier or self._keep(Event(day, day, *line))
             today[line].last = day
         self._yesterday, self._state = today, account.settled.price.state
 

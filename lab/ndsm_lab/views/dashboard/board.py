@@ -58,7 +58,7 @@ class Board:
     def _content(self) -> dict[str, Any]:
         history, seat = self.follower.history, self.controls.seat()
         events = [*self.live.events, *([*history.story.notable, *history.story.routine] if history else [])]
-        events.sort(key=lambda event: event.last)
+        events.sort(key=lambda event: event.first)
         return {
             "name": self._name,
             "status": self._status(),
@@ -85,7 +85,7 @@ class Board:
             return "Not connected to a broker"
         if seat.programme and seat.programme.run != history.run:
             return "The broker carries another run"
-        if not (seat.programme and seat.utility_online):
+        if not (seat.programme and (seat.utility_online or seat.has_ended)):
             return "Waiting for the utility"
         if seat.programme.stage in ("enrolling", "offering"):
             return "Enrolling and planning"

@@ -40,7 +40,6 @@ class Seat(Operator):
         super().__init__(endpoint, float("inf"), None)
         self.subscriptions = _HEARD
         self._live = live
-        self._was_lost = False
         self.utility_online = True
 
     @property
@@ -48,7 +47,8 @@ class Seat(Operator):
         return self.programme is not None and self.programme.stage in ("finished", "failed")
 
     def connected(self, now: float) -> Iterable[Envelope]:
-        if self._was_lost:
+        if self._live.is_lost:
+            self._live.is_lost = False
             self._live.tell("note", "The broker is back.")
         self._live.problem = None
         self._live.on_change()
@@ -57,8 +57,9 @@ class Seat(Operator):
     def disconnected(self, now: float) -> None:
         super().disconnected(now)
         # Requests may pass unseen from now on.
-        self._was_lost, self.steered = True, 0
+        self.steered = 0
         if not self.has_ended:
+            self._live.is_lost = True
             self._live.tell("warning", "The dashboard lost the broker, and keeps trying.")
 
     def receive(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
@@ -87,6 +88,7 @@ class Live:
     def __init__(self, source: AccessSource, follower: Follower, on_change: Callable[[], None]) -> None:
         self._source, self._follower, self.on_change = source, follower, on_change
         self.seat: Seat | None = None
+        self.is_lost = False
         self.problem: str | None = None
         #: Why the utility gave up, if it did.
         self.failure: str | None = None

@@ -8,6 +8,7 @@ import secrets
 import signal
 import socket
 import threading
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import AsyncIterator, Iterator
 from concurrent.futures import Future
 from contextlib import asynccontextmanager, contextmanager, suppress
@@ -137,11 +138,15 @@ def _token() -> str:
     source, token = "NDSM_DASHBOARD_TOKEN", os.environ.get("NDSM_DASHBOARD_TOKEN")
     if not token and (source := os.environ.get("NDSM_DASHBOARD_TOKEN_FILE", "")):
         try:
-            token = Path(source).read_text(encoding="utf-8-sig", errors="replace")
+            saved = Path(source).read_bytes()
         except OSError as error:
             raise InputError(
                 f"Cannot read {source}: {error.strerror}. Correct NDSM_DASHBOARD_TOKEN_FILE, or unset it."
             ) from None
+        # PowerShell's `>` writes UTF-16.
+        token = saved.decode(
+            "utf-16" if saved[:2] in (BOM_UTF16_LE, BOM_UTF16_BE) else "utf-8-sig", "replace"
+        )
     elif not token:
         return secrets.token_urlsafe(18)
     if not re.fullmatch(r"[!-~]{1,256}", token := token.strip()):

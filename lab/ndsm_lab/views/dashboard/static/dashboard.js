@@ -145,7 +145,7 @@ function drawMeter() {
     marks("shifted", "Shifted", "square", "blue"), marks("deviated", "Deviated", "x", "red"), marks("silent", "Silent", "circle-open", "ink"),
   ];
   const span = dayAxis(days[0]?.day ?? 0, days.at(-1)?.day ?? 0);
-  plot(byId("meter-chart"), traces, span, axis("Part of its days to come", { rangemode: "tozero" }));
+  plot(byId("meter-chart"), traces, span, axis("Part of its days to come"));
 }
 
 async function press(button) {
