@@ -4,7 +4,6 @@ import logging
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -43,8 +42,6 @@ def _application(first_argument: list[str]) -> typer.Typer:
     application.callback()(_options)
     everything = [(panel, name) for panel, names in _PANELS.items() for name in names]
     for panel, name in [each for each in everything if [each[1]] == first_argument] or everything:
-        if not find_spec(f"{__name__}.{name}"):
-            continue
         command = import_module(f"{__name__}.{name}").command
         if isinstance(command, typer.Typer):
             application.add_typer(command, name=name, rich_help_panel=panel)
