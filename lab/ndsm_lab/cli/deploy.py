@@ -12,6 +12,7 @@ from ndsm_lab.cli import flags
 from ndsm_lab.cli.broker import ClientCertificates, TlsNames, UseTls, chosen_tls
 from ndsm_lab.cli.data_flags import with_read_options
 from ndsm_lab.cli.inputs import Inputs
+from ndsm_lab.cli.outcome import show_results
 from ndsm_lab.data.options import ReadOptions
 from ndsm_lab.deploy import paths
 from ndsm_lab.logs import printable
@@ -124,7 +125,6 @@ def results(
     follow: Annotated[bool, typer.Option("--follow", hidden=True)] = False,
 ) -> None:
     """Write DIR/results again with the households' true discomfort, which the utility cannot know."""
-    from ndsm_lab.cli.outcome import show_results
     from ndsm_lab.deploy.folder import Deployment
     from ndsm_lab.deploy.results import await_last_day, with_fleet
 

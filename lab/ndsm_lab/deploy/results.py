@@ -1,7 +1,7 @@
 """Results with the true discomfort, from the utility's ledger and the scenario that it never had."""
 
+import signal
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -34,10 +34,12 @@ def with_fleet(deployment: Deployment) -> RunFolder:
 
 def await_last_day(deployment: Deployment) -> int:
     """Returns the number of settled days, which is smaller if this program was asked to stop."""
+    # Compose may stop every container once the first meter has ended, so SIGTERM ends only the waiting.
+    stops: list[int] = []
+    signal.signal(signal.SIGTERM, lambda number, _: stops.append(number))
     days = _fleet(deployment).scenario.days
-    with suppress(KeyboardInterrupt):
-        while _settled_days(deployment.results) < days:
-            time.sleep(0.25)
+    while not stops and _settled_days(deployment.results) < days:
+        time.sleep(0.25)
     return _settled_days(deployment.results)
 
 

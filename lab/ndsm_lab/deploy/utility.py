@@ -36,8 +36,12 @@ class SettingsFile(Section):
             raise InputError(
                 f"{path}: {error.strerror}. Give the settings file that `ndsm deploy` wrote."
             ) from None
-        except (ValidationError, ValueError, RecursionError):
-            raise InputError(f"{path} is not a settings file of version 1. Generate it again.") from None
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = f"{'.'.join(map(str, first['loc'])) or 'its content'}: {first['msg']}"
+        except (ValueError, RecursionError) as error:
+            cause = f"not JSON: {error}"
+        raise InputError(f"{path} is not a settings file of version 1 ({cause}). Generate it again.")
 
 
 def claim(folder: RunFolder, resume: bool) -> None:
