@@ -44,6 +44,7 @@ class Shell:
         # Twins share an id, so that the broker lets only one of them speak at a time.
         identity = (machine.status_topic or "").removesuffix("/status").replace("/", "-")
         self._client_id = f"ndsm-{endpoint.grid}-{identity or secrets.token_hex(6)}"
+        self._renewed: Link | None = None
         self._early: list[Envelope] | None = None
         self._timer: asyncio.TimerHandle | None = None
 
@@ -62,7 +63,8 @@ class Shell:
             if await self._serve(link):
                 return
             who = self._client_id if self._presence else "This process"
-            log.info("%s lost the broker at %s, and reconnects.", who, link.address)
+            if link is not self._renewed:
+                log.info("%s lost the broker at %s, and reconnects.", who, link.address)
             wait_seconds = _GOODBYE_SECONDS if self.machine.finished else None
             await self.back_off(_FIRST_BACKOFF_SECONDS)
 
@@ -77,6 +79,12 @@ class Shell:
             self._timer = self._loop.call_at(wake_at, self._tick)
         if self.machine.finished and not self._finished.done():
             self._finished.set_result(None)
+
+    def renew(self) -> None:
+        """Connect and subscribe anew, which brings the retained messages again."""
+        if self.link:
+            self._renewed = self.link
+            self.link.close()
 
     async def back_off(self, seconds: float) -> None:
         """The jitter keeps a fleet from coming back all at once."""

@@ -65,7 +65,7 @@ def test_a_played_meter_that_does_not_answer_is_silent(ndsm_grid, street, silenc
 
 
 def test_a_run_that_fails_fails_the_test(ndsm_grid, street):
-    grid = ndsm_grid(street.changed(tariff={"peak_reduction": 0.9}), yours="a-0")
+    grid = ndsm_grid(street.changed(tariff={"peak_reduction": 0.9}, mechanism={"discount": 0.9}), yours="a-0")
     with pytest.raises(NdsmError, match=r"(?i)plan|reach"):
         list(grid.play("a-0"))
 

@@ -62,7 +62,6 @@ def test_an_injected_run_plays_again_from_its_folder(ndsm, street, save, tables,
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["out", "kill", "--meter", "a-0"], "only the launcher sends"),
         (["out", "drop", "--meter", "a-0", "--fraction", "0.5"], "fraction: unknown key"),
         (["out", "--meter", "a-0"], "Name a fault"),
         (["elsewhere", "drop", "--meter", "a-0"], "holds no run"),

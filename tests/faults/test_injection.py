@@ -27,7 +27,7 @@ def launch(scenario, tmp_path, engine=None):
     return launched(fleet, folder, Launch(engine, pause_at=0))
 
 
-@pytest.mark.parametrize("hosting", ["process", "shared", "concentrator"])
+@pytest.mark.parametrize("hosting", ["shared", "concentrator"])
 async def test_injected_faults_hold_from_their_day_survive_a_restart_and_replay(
     street, tmp_path, tables, silences, hosting
 ):

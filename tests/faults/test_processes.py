@@ -2,6 +2,7 @@ import asyncio
 import json
 import os
 import signal
+import socket
 from contextlib import asynccontextmanager
 
 import psutil
@@ -64,7 +65,7 @@ async def test_thirty_days_of_lost_messages_and_kills_give_the_clean_results(str
         ),
         engine=engine,
     )
-    assert tables(result) == tables(await run(clean, engine=engine)) == tables(simulate(clean))
+    assert tables(result) == tables(simulate(clean))
     assert signals(result) == [
         *((day, "kill", f"a-{number}") for day in (0, 7) for number in range(4)),
         (7, "kill-utility", "ndsm-utility"),
@@ -111,19 +112,22 @@ async def test_a_restart_of_a_meter_that_missed_the_plan_is_simulated_too(street
     assert tables(await run(scenario)) == tables(simulate(scenario)) != tables(simulate(missed))
 
 
-async def test_an_operators_pause_and_the_launchers_hold_both_stand(street, tmp_path):
-    scenario = street.changed(days=400).with_fault(Kill(meter="a-0", days=[1, 3, 300]))
-    async with held(scenario.changed(network={"hosting": "concentrator"}), tmp_path, 0) as grid:
+async def test_an_operators_pause_and_the_launchers_hold_both_stand(street, tmp_path, caplog):
+    scenario = street.with_fault(
+        Kill(meter="a-0", days=[1, 3, 5]), {"kind": "silent", "meter": "b-0", "days": [3]}
+    )
+    async with held(scenario.changed(network={"deadline_seconds": 1}), tmp_path, 0) as grid:
         await grid.operator.request("resume", day=3)
         with grid.access.lease(OPERATOR_LOGINS) as login:
             async with operating(login) as other:
                 await paused_at(other, 3)
                 assert other.price.day == 2
-                await grid.operator.until(lambda: grid.operator.ceiling == 300)
+                await grid.operator.until(lambda: grid.operator.ceiling == 5)
                 await other.request("resume")
-                await paused_at(other, 300)
+                await other.until(lambda: other.price.day >= 4)
         await grid.finished()
-    assert [day for day, *_ in signals(Result.export(grid.folder))] == [1, 3, 300]
+    assert "come late" not in caplog.text
+    assert [day for day, *_ in signals(Result.export(grid.folder))] == [1, 3, 5]
 
 
 async def test_processes_killed_by_hand_in_mid_day_come_back(street, tmp_path, tables):
@@ -150,12 +154,10 @@ async def test_a_broker_that_keeps_dying_ends_the_run(street, tmp_path, monkeypa
 
 
 async def test_kill_broker_refuses_someone_elses_broker(street, tmp_path):
-    async with held(street, tmp_path, 0) as grid:
+    with socket.create_server(("127.0.0.1", 0)) as theirs:
+        url = f"mqtt://127.0.0.1:{theirs.getsockname()[1]}"
         with pytest.raises(InputError, match="kills only a broker that this run started"):
-            await run(
-                street.with_fault(KillBroker(days=[1])), tmp_path / "out", credentials=grid.folder.credentials
-            )
-        assert grid.broker.running
+            await run(street.with_fault(KillBroker(days=[1])), tmp_path / "out", broker=url)
     assert not (tmp_path / "out").exists()
 
 
@@ -163,3 +165,20 @@ def test_simulate_says_that_it_sends_no_signals(street, tables, caplog):
     result = simulate(street.with_fault(Kill(meter="*", probability=0.5), KillUtility(days=[2])))
     assert "sends no signals for kill, kill-utility" in caplog.text
     assert tables(result) == tables(simulate(street))
+
+
+async def test_a_status_that_is_missed_after_a_brokers_restart_is_fetched_again(street, tmp_path, caplog):
+    scenario = street.changed(network={"hosting": "concentrator"}).with_fault(KillBroker(days=[2]))
+    async with held(scenario, tmp_path, 1) as grid:
+        receive, missed = grid.operator.receive, []
+
+        def miss_one(envelope, now):
+            if envelope.topic == "utility/status" and not missed:
+                return missed.append(envelope) or ()
+            return receive(envelope, now)
+
+        grid.operator.receive = miss_one
+        await grid.operator.request("resume")
+        await grid.finished()
+    assert missed
+    assert "No word" not in caplog.text

@@ -63,7 +63,7 @@ class Conductor:
                 break
             if day is None and operator.steered == steered:
                 break
-            await operator.until(lambda: arrived() or operator.steered != steered)  # noqa: B023
+            await operator.until_retained(lambda: arrived() or operator.steered != steered)  # noqa: B023
         return day
 
     async def _strike(self, day: int) -> None:
@@ -103,7 +103,7 @@ class Conductor:
         operator = self._operator
         if seconds is None:
             while self._schedule.freezes_all_day(name, day):
-                await operator.until(lambda: operator.price and operator.price.day >= day)  # noqa: B023
+                await operator.until_retained(lambda: operator.price and operator.price.day >= day)  # noqa: B023
                 day += 1
             self._frozen_all_day.remove(process)
         else:
@@ -141,7 +141,7 @@ class Conductor:
 
         try:
             async with asyncio.timeout(_RETURN_SECONDS):
-                await self._operator.until(all_there)
+                await self._operator.until_retained(all_there)
         except TimeoutError:
             log.warning("No word on %s within %d s. The run goes on.", missing[-1], _RETURN_SECONDS)
 

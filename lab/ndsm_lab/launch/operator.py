@@ -16,6 +16,7 @@ from ndsm.shell import Shell
 from ndsm.wire import Envelope, Rejected, decode
 
 _RESEND_SECONDS = 0.5
+_QUIET_SECONDS = 1.0
 _HOLD = "hold-"
 _FOLLOWED = (topics.PROGRAMME, topics.PRICE, topics.CONTROL_PACE, topics.CONTROL_ACK, topics.CONTROL_REQUEST)
 _STATUSES = (topics.UTILITY_STATUS, "meter/+/status", "concentrator/+/status")
@@ -42,7 +43,7 @@ class Operator(Machine):
         self.wish: int | None = None
         self.steered = 0
         self._steering: dict[str, Request] = {}
-        self._reconnected = False
+        self._reconnected = self._renewing = False
         self.programme: Programme | None = None
         self.price: Price | None = None
         self.pace: Pace | None = None
@@ -61,7 +62,9 @@ class Operator(Machine):
 
     def disconnected(self, now: float) -> None:
         self.online, self._reconnected = False, True
-        self.heard.clear()
+        if not self._renewing:
+            self.heard.clear()
+        self._renewing = False
 
     def receive(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
         with suppress(Rejected):
@@ -91,6 +94,24 @@ class Operator(Machine):
                 self.task.result()
             self._changed.clear()
             await self._changed.wait()
+
+    async def until_retained(self, condition: Callable[[], object]) -> None:
+        """Like `until`, but after a reconnection it subscribes anew whenever the grid has gone quiet.
+
+        NATS can miss a retained message that is published at the instant of a subscription, and after a
+        broker's restart everyone publishes and subscribes at once.
+        """
+        seconds = _QUIET_SECONDS
+        while not condition():
+            if self.task.done():
+                self.task.result()
+            self._changed.clear()
+            try:
+                async with asyncio.timeout(seconds if self._reconnected else None):
+                    await self._changed.wait()
+            except TimeoutError:
+                self._renewing, seconds = self.online, 2 * seconds
+                self._shell.renew()
 
     async def request(self, action: Any, seconds: float = 10, **fields: Any) -> Ack:
         """Resend a `Request` until the utility answers. It may say no: see the ack's `accepted`."""
