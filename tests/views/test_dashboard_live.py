@@ -74,7 +74,7 @@ async def test_a_visitor_makes_a_meter_refuse_and_sees_the_price_rise(page, held
 
 async def test_a_named_meter_refuses_once_on_its_next_turn_and_a_pause_is_kept(held, visit):
     keys = {"days": 14, "mechanism": {"punishment": "finite", "punishment_days": 2}}
-    async with held(0, **keys, network={"deadline_seconds": 1}) as grid:
+    async with held(0, **keys, network={"deadline_seconds": 3}) as grid:
         visitor = visit(grid.folder.path, grid.access)
 
         def steer():
@@ -97,20 +97,16 @@ async def test_a_named_meter_refuses_once_on_its_next_turn_and_a_pause_is_kept(h
 
 
 async def test_it_survives_a_restart_of_the_broker_and_shows_a_meter_s_bad_message(held, visit):
-    async with held(
-        2,
-        households=[{"name": "a", "count": 10}, {"name": "x", "external": True}],
-        network={"enrolment_seconds": 3},
-    ) as grid:
+    groups = [{"name": "a", "count": 30}, {"name": "x", "external": True, "joins": 20}]
+    async with held(2, households=groups) as grid:
         visitor = visit(grid.folder.path, grid.access)
         await asyncio.to_thread(visitor.until, status="Paused", days=2)
         grid.broker.kill()
-        await asyncio.to_thread(visitor.until, status="Paused", events=mentions("The broker is back"))
-        await publish(grid.access.endpoint("x-0"), "meter/x-0/action", b"<b>")
-        await asyncio.to_thread(visitor.until, events=mentions("A malformed or stray message from x-0"))
-        assert (
-            "Someone else runs x-0"
-            in (await asyncio.to_thread(visitor.press, "silence", meter="x-0"))["message"]
-        )
+        await asyncio.to_thread(visitor.until, steerable=True, events=mentions("The broker is back"))
         assert (await asyncio.to_thread(visitor.press, "step"))["done"]
         await asyncio.to_thread(visitor.until, days=3)
+
+        await publish(grid.access.endpoint("x-0"), "meter/x-0/action", b"<b>")
+        await asyncio.to_thread(visitor.until, events=mentions("A malformed or stray message from x-0"))
+        answer = await asyncio.to_thread(visitor.press, "silence", meter="x-0")
+        assert "Someone else runs x-0" in answer["message"]

@@ -95,7 +95,9 @@ class Live:
         self.events: deque[Event] = deque(maxlen=_MOST_EVENTS)
 
     def tell(self, tone: Tone, text: str) -> None:
-        day = self._follower.settled_days
+        price, history = self.seat.price if self.seat else None, self._follower.history
+        heard = price.day + 1 if price and history and price.run == history.run else 0
+        day = max(self._follower.settled_days, heard)
         event = Event(day, day, tone, text[:_LONGEST_TEXT])
         if not self.events or self.events[-1] != event:
             self.events.append(event)

@@ -194,7 +194,7 @@ class RunCharts {
       rows.banded ? "A row is a band of households." : "A row is a household.",
       step > 1 && `A column is ${step} days.`,
       rows.marksLeftOut && "Only the first and the last faults are marked.",
-      this.onMeter && "Click one for its history.",
+      this.onMeter && "Click a row for a history.",
     ];
     const onIndex = [
       rows.banded && "Of each band, the household closest to its limit.",

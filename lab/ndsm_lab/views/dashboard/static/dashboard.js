@@ -34,7 +34,8 @@ function figure(value) {
 
 function drawHeader() {
   const { frame, connected } = shown;
-  ifChanged("status", connected ? frame.status : "The dashboard's server does not answer", (text) => { byId("status").textContent = text; });
+  const gone = frame?.status === "Finished" ? "Finished, and its server has stopped" : "The dashboard's server does not answer";
+  ifChanged("status", connected ? frame.status : gone, (text) => { byId("status").textContent = text; });
   for (const button of document.querySelectorAll("[data-action]")) {
     button.disabled = !(connected && frame.steerable && token);
   }
