@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from deploy.containers import Project, UtilityOnHost, docker
+from deploy.containers import Project, complete, docker
 from deploy.grids import (
     assert_as_simulated,
     await_settled,
@@ -25,9 +25,6 @@ from ndsm_broker.ports import free_ports
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(900)]
 
 ROOT = Path(__file__).parents[2]
-NO_NUMPY = (
-    "this engine's python:3.11-slim lacks libstdc++, so numpy and the utility cannot run in a container"
-)
 
 
 @pytest.fixture(scope="session")
@@ -35,38 +32,20 @@ def image():
     if not shutil.which("docker") or docker("info", status=None).returncode:
         pytest.skip("no Docker engine answers")
     docker("build", "--tag", "ndsm:test", "--file", ROOT / "deploy" / "Dockerfile", ROOT)
+    complete("ndsm:test")
     return "ndsm:test"
-
-
-@pytest.fixture(scope="session")
-def numpy_can_load(image):
-    """Asked of the base image, so that a fault of our own image fails the tests."""
-    script = "import ctypes; ctypes.CDLL('libstdc++.so.6')"
-    return not docker("run", "--rm", "python:3.11-slim", "python", "-c", script, status=None).returncode
-
-
-@pytest.fixture
-def whole(numpy_can_load):
-    if not numpy_can_load:
-        pytest.skip(NO_NUMPY)
-
-
-@pytest.fixture(params=["utility-in-container", "utility-on-host"])
-def utility_on_host(request, numpy_can_load):
-    on_host = request.param == "utility-on-host"
-    if on_host == numpy_can_load:
-        pytest.skip("the same test runs with the utility in a container" if on_host else NO_NUMPY)
-    return on_host
 
 
 @pytest.fixture
 def deploy(image, ndsm, tmp_path):
     projects = []
 
-    def generate(scenario, *flags, on_host=False, build=False):
+    def generate(scenario, *flags, build=False):
         folder = tmp_path / "my $grid é"
         ndsm("deploy", "compose", scenario, "--out", folder, *flags, *(() if build else ("--image", image)))
-        projects.append(UtilityOnHost(folder, ndsm) if on_host else Project(folder))
+        projects.append(Project(folder))
+        if build:
+            projects[-1].build()
         return projects[-1]
 
     yield generate
@@ -75,12 +54,13 @@ def deploy(image, ndsm, tmp_path):
         project("down", "--volumes", "--timeout", "0")
 
 
-def test_the_committed_compose_file_plays_its_scenario_and_serves_the_dashboard(whole, tmp_path):
+def test_the_committed_compose_file_plays_its_scenario_and_serves_the_dashboard(image, tmp_path):
     port, page = map(str, free_ports("127.0.0.1", 2))
     variables = {"NDSM_DAYS": "3", "NDSM_PORT": port, "NDSM_DASHBOARD_PORT": page}
     project = Project(ROOT / "deploy", "--project-name", f"ndsm-test-{port}", **variables)
     try:
-        project("up", "--build", "--detach")
+        project.build()
+        project("up", "--detach")
         assert project.exit_status("utility") == 0
         wait_for(lambda: f"http://127.0.0.1:{page}/#token=" in project("logs", "dashboard").stdout)
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
@@ -94,18 +74,16 @@ def test_the_committed_compose_file_plays_its_scenario_and_serves_the_dashboard(
     assert_as_simulated(tmp_path / "results", ROOT / "deploy" / "scenario.toml", days=3)
 
 
-def test_up_can_end_with_the_utility_and_gives_the_true_discomfort(whole, deploy, tmp_path):
+def test_up_can_end_with_the_utility_and_gives_the_true_discomfort(deploy, tmp_path):
     scenario = street(tmp_path, more=fault("misreport", meter="a-0", factor=0.5))
     project = deploy(scenario, "--meters-per-container", "2")
     project("up", "--exit-code-from", "utility")
     assert_as_simulated(project.results, scenario, ("days.csv", "meters.csv", "summary.json"))
 
 
-def test_killing_a_meter_the_utility_and_the_broker_changes_no_result(
-    utility_on_host, deploy, ndsm, tmp_path
-):
+def test_killing_a_meter_the_utility_and_the_broker_changes_no_result(deploy, ndsm, tmp_path):
     scenario = street(tmp_path)
-    project = deploy(scenario, "--tls", "--client-certificates", on_host=utility_on_host, build=True)
+    project = deploy(scenario, "--tls", "--client-certificates", build=True)
     project.start_held(2)
     for day, victim in ((2, "utility"), (4, "broker")):
         await_settled(project.credentials, day)
@@ -124,9 +102,9 @@ def test_killing_a_meter_the_utility_and_the_broker_changes_no_result(
     assert_as_simulated(project.results, scenario, faults=[{"kind": "deviate", "meter": "a-*", "days": [7]}])
 
 
-def test_a_stopped_meter_is_silent_and_a_standby_covers_for_it(utility_on_host, deploy, tmp_path):
+def test_a_stopped_meter_is_silent_and_a_standby_covers_for_it(deploy, tmp_path):
     scenario = street(tmp_path, days=2, deadline_seconds=4)
-    project = deploy(scenario, on_host=utility_on_host)
+    project = deploy(scenario)
     project.start_held(1)
     await_settled(project.credentials, 1)
     project("stop", "--timeout", "100", "meter-a-1")
@@ -139,9 +117,9 @@ def test_a_stopped_meter_is_silent_and_a_standby_covers_for_it(utility_on_host, 
     assert [row["peak_price"] for row in rows(project.results / "days.csv")] == ["0.1", "0.1"]
 
 
-def test_a_cluster_of_containers_outlives_a_node_and_takes_it_back(utility_on_host, deploy, tmp_path):
+def test_a_cluster_of_containers_outlives_a_node_and_takes_it_back(deploy, tmp_path):
     scenario = street(tmp_path)
-    project = deploy(scenario, "--cluster", "--meters-per-container", "2", on_host=utility_on_host)
+    project = deploy(scenario, "--cluster", "--meters-per-container", "2")
     project.start_held(3)
     await_settled(project.credentials, 3)
     project.kill("broker-1")
@@ -160,7 +138,7 @@ def test_a_missing_secret_ends_a_container_with_one_line(deploy, tmp_path):
     assert "/etc/ndsm/credentials.json does not exist" in line
 
 
-def test_an_unwritable_volume_ends_the_utility_with_one_line(whole, deploy, tmp_path):
+def test_an_unwritable_volume_ends_the_utility_with_one_line(deploy, tmp_path):
     project = deploy(street(tmp_path))
     project.results.chmod(0o555)
     project("up", "--detach", "--no-deps", "utility")
@@ -183,7 +161,7 @@ def test_the_image_does_not_run_as_root(image):
 @pytest.mark.skipif(
     not os.environ.get("NDSM_TEST_FIFTY"), reason="set NDSM_TEST_FIFTY=1 to start 50 containers"
 )
-def test_fifty_meter_containers_give_the_simulated_days(utility_on_host, deploy, tmp_path):
+def test_fifty_meter_containers_give_the_simulated_days(deploy, tmp_path):
     scenario = tmp_path / "fifty.toml"
     groups = (("a", 20, "type1"), ("b", 15, "type2"), ("c", 15, "type3"))
     scenario.write_text(
@@ -191,11 +169,9 @@ def test_fifty_meter_containers_give_the_simulated_days(utility_on_host, deploy,
             f'[[households]]\nname = "{name}"\ncount = {n}\ntype = "{kind}"\n' for name, n, kind in groups
         )
     )
-    project = deploy(scenario, on_host=utility_on_host)
+    project = deploy(scenario)
     meters = [name for name in services(project.folder) if name.startswith("meter-")]
     assert len(meters) == 50
-    project("up", "--detach", *(meters if utility_on_host else ()))
-    if utility_on_host:
-        project.start("utility")
+    project("up", "--detach")
     assert project.exit_status("utility") == 0
     assert_as_simulated(project.results, scenario)
