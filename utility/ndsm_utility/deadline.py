@@ -9,6 +9,8 @@ _GROWTH = 1.25
 _RESENDS = 25
 # A large fleet needs time just to read its messages.
 _SECONDS_PER_METER = 5e-5
+# A process with a connection for each meter needs longer. It gets that as far as it costs no resend.
+_PATIENCE_PER_METER = 5e-4
 _ECHO_SECONDS = 1.0
 
 
@@ -50,7 +52,8 @@ class Deadline:
         self._awaited = range(0)
         if self._used >= limit_seconds * (1 - 1e-9):
             return True
-        step = max(min(self._next_step, limit_seconds / _RESENDS), waiting * _SECONDS_PER_METER)
+        patient = max(self._next_step, waiting * _PATIENCE_PER_METER)
+        step = max(min(patient, limit_seconds / _RESENDS), waiting * _SECONDS_PER_METER)
         self._step = min(step, limit_seconds / 4, limit_seconds - self._used)
         self._next_step = min(self._next_step * _GROWTH, limit_seconds)
         self.wake_at = now + self._step

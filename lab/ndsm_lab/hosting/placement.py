@@ -15,7 +15,7 @@ from ndsm_meter.household import Household
 
 AUTO_PROCESSES_UP_TO = 100
 AUTO_SHARED_UP_TO = 1000
-_METERS_PER_HOST = {"process": 1, "shared": 1000, "concentrator": 5000}
+METERS_PER_HOST = {"process": 1, "shared": 1000, "concentrator": 5000}
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def hosting_for(asked: str, meters: int) -> str:
 
 def place(fleet: Fleet, without: Collection[str] = ()) -> list[Place]:
     """External meters have no place, and nor have those `without`."""
-    by_hosting: dict[str, list[str]] = {hosting: [] for hosting in _METERS_PER_HOST}
+    by_hosting: dict[str, list[str]] = {hosting: [] for hosting in METERS_PER_HOST}
     for members in fleet.groups:
         if not members.group.external:
             asked = members.group.hosting or fleet.scenario.network.hosting
@@ -70,7 +70,7 @@ def _move(by_hosting: dict[str, list[str]], source: str, goal: str, faults: Sequ
 
 def divide(hosting: str, ids: list[str], most: int | None = None) -> Iterator[Place]:
     """Places of about equal size, with at most `most` meters each."""
-    count = math.ceil(len(ids) / (most or _METERS_PER_HOST[hosting]))
+    count = math.ceil(len(ids) / (most or METERS_PER_HOST[hosting]))
     for number in range(count):
         part = ids[number * len(ids) // count : (number + 1) * len(ids) // count]
         yield Place(part[0] if hosting == "process" else f"{hosting}{number}", hosting, part)

@@ -19,6 +19,9 @@ from ndsm_utility.settings import Roster, Settings, Stay, Timing
 if TYPE_CHECKING:
     from ndsm_utility.arrays import Floats
 
+_SURELY_FEW = 100_000
+_BYTES_PER_ID = 200
+
 log = logging.getLogger(__name__)
 
 
@@ -110,6 +113,7 @@ def resolve(
 
 
 def try_to_resolve(scenario: Scenario, known: Mapping[int, Readings]) -> tuple[Fleet, list[str]]:
+    _check_can_be_built(scenario)
     problems = [*checks.season_problems(scenario), *checks.behaviour_problems(scenario)]
     groups = []
     for number in range(len(scenario.households)):
@@ -124,11 +128,29 @@ def try_to_resolve(scenario: Scenario, known: Mapping[int, Readings]) -> tuple[F
 
 def members_of(scenario: Scenario, number: int, readings: Readings | None) -> Members:
     group = scenario.households[number]
+    if (group.count or 1) > _SURELY_FEW:
+        _check_can_be_built(scenario)
     if not group.data:
         name = group.name or (ascii_lowercase[number] if number < 26 else f"group{number}")
         return Members(group, name, scenario.slots, [f"{name}-{each}" for each in range(group.count or 1)])
     ids, load_kwh = readings or _read(scenario, group)
     return Members(group, group.name or Path(group.data[0]).name, scenario.slots, ids, load_kwh)
+
+
+def _check_can_be_built(scenario: Scenario) -> None:
+    """The least that any command needs. `hosting.capacity` knows what a run needs."""
+    groups = scenario.households
+    if (count := sum(group.count or 1 for group in groups)) <= _SURELY_FEW:
+        return
+    from ndsm_lab.hosting.limits import Limits
+
+    rows = sum((group.count or 1) * (7 if group.weekly else 1) for group in groups if group.data)
+    need, memory = count * _BYTES_PER_ID + rows * scenario.slots * 8, Limits.here().memory_bytes
+    if need > memory:
+        raise InputError(
+            f"{count:,} households need {need / 1e9:,.1f} GB of memory just to be listed, and there are "
+            f"{memory / 1e9:,.1f} GB. Lower count."
+        )
 
 
 def _as_seen_from_here(name: str) -> str:

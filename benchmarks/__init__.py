@@ -1,0 +1,1 @@
+"""`make bench`. docs/capacity.md has the method and the figures."""
