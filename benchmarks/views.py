@@ -154,9 +154,13 @@ async def answers_and_memory(meters: int, seconds: float) -> bool:
             samples.append((run.day, *await megabytes(run)))
     for gesture, times in answers.items():
         print(f"{gesture}: median {statistics.median(times):.2f} s, slowest {max(times):.2f} s")
-    for day, server, page in samples[2::3]:
-        print(f"Day {day}: server {server:.0f} MB, page {page:.1f} MB")
-    is_flat = all(samples[-1][kind] <= 1.05 * samples[5][kind] for kind in (1, 2))
+    # The charts join days whenever their number doubles, so memory is a sawtooth, and its peaks are compared.
+    first, second = (
+        [max(column) for column in zip(*half, strict=True)] for half in (samples[:6], samples[6:])
+    )
+    for day, server, page in (first, second):
+        print(f"Most memory in the half up to day {day}: server {server:.0f} MB, page {page:.1f} MB")
+    is_flat = all(second[kind] <= 1.05 * first[kind] for kind in (1, 2))
     return is_flat and max(map(max, answers.values())) <= 1
 
 
