@@ -36,7 +36,7 @@ def report(bench: Bench) -> None:
 
 
 def _contenders(bench: Bench) -> dict[str, dict[str, Callable[[], float]]]:
-    """Each plays for a second or two."""
+    """Each plays for a second or two, with as many processes of meters as the product has."""
     return {
         _TEN: {
             _NDSM: partial(_product, bench, 10, 500, "process"),
@@ -51,8 +51,8 @@ def _contenders(bench: Bench) -> dict[str, dict[str, Callable[[], float]]]:
         },
         _TEN_THOUSAND: {
             _NDSM: partial(_product, bench, 10_000, 200, "concentrator"),
-            _LEAN: partial(exchange, "lean", 10_000, 1, 200),
-            _FULL: partial(exchange, "full", 10_000, 1, 6),
+            _LEAN: partial(exchange, "lean", 10_000, 2, 200),
+            _FULL: partial(exchange, "full", 10_000, 2, 6),
         },
     }
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from games import files
+from games import files, plan_of
 from ndsm.week import WEEKDAYS
 from ndsm.wire import MAX_BATCH_BYTES, Envelope, encode
 from ndsm_broker.access import MAX_PACKET_BYTES
@@ -20,6 +20,7 @@ from ndsm_meter.household import Household
 from ndsm_meter.meter import Meter
 from ndsm_utility.deadline import Deadline
 from ndsm_utility.ledger import Ledger
+from ndsm_utility.planning import shares
 from ndsm_utility.planning.cover import cover
 from ndsm_utility.planning.order import stable_order
 from ndsm_utility.utility import Utility
@@ -123,6 +124,18 @@ def test_households_are_asked_until_the_last_slot_of_the_window_is_covered():
     ):
         chosen = cover(order, moved, np.array(need, float), None, np.zeros(0))
         assert (chosen.asked.tolist(), chosen.covered) == (asked, covered)
+
+
+def test_the_solver_for_large_fleets_finds_the_same_shares_and_the_same_dead_ends(monkeypatch):
+    loads = np.random.default_rng(1).uniform(0.7, 1.3, (60, 6)) * [1, 1, 1, 2.4, 2.5, 1]
+    households = [{"name": f"h{number}", "load_kwh": load} for number, load in enumerate(loads.tolist())]
+    problem = plan_of(Scenario(slots=6, households=households, mechanism={"discount": 0.98})).problem
+    assert len(problem.window(0)) == 2
+    expected = shares.solve_shares(problem, 1)
+    assert shares.solve_shares(problem, 49) is None
+    monkeypatch.setattr(shares, "_MOST_FOR_SIMPLEX", 0)
+    assert shares.solve_shares(problem, 1) == pytest.approx(expected, abs=1e-12)
+    assert shares.solve_shares(problem, 49) is None
 
 
 @pytest.mark.parametrize(("waiting", "seconds"), [(30, 0.05), (1000, 0.4), (100_000, 2.5)])

@@ -83,9 +83,10 @@ def _cheapest(problem: Problem, owed: Floats) -> Plan:
         if not chosen.audit.covered:
             raise NoSoundPlan("the moved load does not fit under the threshold")
         return chosen
-    margins = itertools.chain([0], (2**power for power in range(15)))
-    best = _best_of(problem, bound, owed, margins, every_weekday=False)
-    best = best or _best_of(problem, bound, owed, _FINE_MARGINS, every_weekday=True)
+    whole = ((2**power, solve_shares(problem, 2**power)) for power in range(15))
+    fine = ((margin, solve_shares(problem, margin, every_weekday=True)) for margin in _FINE_MARGINS)
+    best = _best_of(problem, bound, owed, itertools.chain([(0, shares)], whole))
+    best = best or _best_of(problem, bound, owed, fine)
     best = best or _weekly_rota(problem, bound, owed)
     if best is None:
         raise NoSoundPlan("every schedule that was tried overloads a household or a slot")
@@ -93,12 +94,11 @@ def _cheapest(problem: Problem, owed: Floats) -> Plan:
 
 
 def _best_of(
-    problem: Problem, bound: float, owed: Floats, margins: Iterable[float], every_weekday: bool
+    problem: Problem, bound: float, owed: Floats, shares_by_margin: Iterable[tuple[float, Floats | None]]
 ) -> Plan | None:
     best: Plan | None = None
     tried: Floats | None = None
-    for margin in margins:
-        shares = solve_shares(problem, margin, every_weekday)
+    for margin, shares in shares_by_margin:
         # Lower caps only cost more, so stop once even their shares cannot beat the best schedule.
         if shares is None or (best and cost_of_shares(problem, shares) >= best.audit.cost * (1 - 1e-6)):
             break

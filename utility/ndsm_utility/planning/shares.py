@@ -9,6 +9,8 @@ from ndsm_utility.planning.problem import Problem
 # Below this a share is the solver's rounding error.
 _NEGLIGIBLE = 1e-11
 _MOST_IN_A_ROTA = 20
+# With only a few rows, a cold start of the simplex method takes quadratic time in the columns.
+_MOST_FOR_SIMPLEX = 20_000
 
 
 def solve_shares(problem: Problem, margin: float = 0, every_weekday: bool = False) -> Floats | None:
@@ -127,6 +129,13 @@ class _Model:
         self._highs.setOptionValue("mip_max_nodes", 100)
 
     def solve(self) -> Floats | None:
+        if self._problem.period == 1 and len(self._kinds) > _MOST_FOR_SIMPLEX:
+            # The interior point method finds the vertex, and the simplex method then only confirms it.
+            self._highs.setOptionValue("solver", "ipm")
+            self._highs.run()
+            if self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+                return None
+            self._highs.setOptionValue("solver", "simplex")
         self._highs.run()
         status = self._highs.getModelStatus()
         stopped_with_a_rota = status == highspy.HighsModelStatus.kSolutionLimit and (
