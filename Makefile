@@ -9,7 +9,7 @@ run: .venv/.product
 	$(BIN)/ndsm run $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses auto $(ARGS)
+	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
