@@ -1,15 +1,12 @@
 """The `ndsm` command. Each subcommand is the `command` of the module of its name."""
 
-import logging
-import os
 import sys
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from ndsm.errors import NdsmError
-from ndsm_lab.logs import send_log_to
+from ndsm_lab.program import run_program
 
 _PANELS = {
     "Play a scenario": ("run", "simulate", "plan", "paper"),
@@ -17,23 +14,10 @@ _PANELS = {
     "Watch and steer": ("monitor", "dashboard", "inject", "report", "export"),
     "Run one part": ("broker", "utility", "meter", "deploy"),
 }
-INTERRUPTED = 130
 
 
 def main() -> None:
-    send_log_to(_StandardError(), logging.INFO)
-    try:
-        _application(sys.argv[1:2])(prog_name="ndsm")
-    except NdsmError as error:
-        _stop(str(error), error.exit_status)
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
-    except Exception as error:
-        if os.environ.get("NDSM_DEBUG"):
-            raise
-        if isinstance(error, OSError) and error.strerror:
-            _stop(f"{error.filename or 'ndsm'}: {error.strerror}.", 1)
-        _stop(f"Internal error: {error!r}. Please report it, with the output under NDSM_DEBUG=1.", 1)
+    run_program(lambda: _application(sys.argv[1:2])(prog_name="ndsm"))
 
 
 def _application(first_argument: list[str]) -> typer.Typer:
@@ -64,15 +48,3 @@ def _options(
     ] = False,
 ) -> None:
     """A test bed for demand response: smart meters and their utility play N-DSM over real MQTT."""
-
-
-def _stop(message: str, status: int) -> None:
-    logging.getLogger(__name__).error("%s", message)
-    sys.exit(status)
-
-
-class _StandardError(logging.Handler):
-    """Looks the stream up each time, since a progress bar replaces it while it is shown."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        print(self.format(record), file=sys.stderr, flush=True)

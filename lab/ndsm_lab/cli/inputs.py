@@ -1,6 +1,7 @@
 """From a command's scenario file and flags to its fleet."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -29,8 +30,11 @@ class Inputs:
         scenario = load_scenario(self.file) if self.file else Scenario()
         return self._overridden(self._with_data(scenario))
 
-    def fleet(self) -> Fleet:
+    def fleet(self, check: Callable[[Scenario], None] | None = None) -> Fleet:
+        """`check` may refuse the scenario before its fleet is built."""
         scenario = self.scenario()
+        if check:
+            check(scenario)
         if self.file or not self.data:
             return resolve(scenario, self.file or "The flags")
         # With no scenario file, a place in one would only confuse.

@@ -1,8 +1,7 @@
 """`ndsm meter`."""
 
-import logging
-from contextlib import suppress
 from fnmatch import fnmatchcase
+from math import isfinite
 from pathlib import Path
 from typing import Annotated
 
@@ -12,11 +11,8 @@ from ndsm.errors import InputError
 from ndsm.topics import DEFAULT_GRID
 from ndsm_lab.access import Access
 from ndsm_lab.cli import flags
-from ndsm_lab.eventloop import run_until_stopped
+from ndsm_lab.hosting.alone import Meters
 from ndsm_lab.hosting.host import Host
-from ndsm_lab.hosting.serve import serve_hosts
-
-log = logging.getLogger(__name__)
 
 
 def command(
@@ -56,11 +52,8 @@ def command(
         chosen, grid = _from_scenario(scenario, data, hosting, grid, ids)
     # `ndsm deploy` writes both files at once, so credentials that are missing will not appear.
     access = Access.find(grid, broker or (), credentials, 0 if households and credentials else wait)
-    names = [household.id for host in chosen for household in host.households]
-    log.info("Running %s.", names[0] if len(names) == 1 else f"{len(names)} meters")
-    with suppress(KeyboardInterrupt):
-        run_until_stopped(serve_hosts(chosen, access.endpoint, wait))
-        log.info("The run has ended.")
+    endpoints = {login: access.endpoint(login) for host in chosen for login in host.logins()}
+    Meters(hosts=chosen, endpoints=endpoints, wait_seconds=wait if isfinite(wait) else None).take_over()
 
 
 def _from_file(path: Path) -> Host:

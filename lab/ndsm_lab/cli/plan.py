@@ -53,8 +53,9 @@ def _plan(inputs: Inputs, as_json: bool, as_csv: bool) -> None:
     from ndsm_lab.analysis.display import show_plan
     from ndsm_lab.analysis.study import Study
     from ndsm_lab.analysis.tables import write_csv
+    from ndsm_lab.hosting.capacity import check_simulation
 
-    study = Study(inputs.fleet())
+    study = Study(inputs.fleet(check_simulation))
     description = describe(study, study.plan(advise=True))
     if as_json:
         print(json.dumps(description, indent=2))

@@ -4,6 +4,7 @@ import logging
 import sys
 from contextlib import ExitStack, nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -57,6 +58,7 @@ def command(
     """Start a broker, the utility and the meters, and play the days over MQTT."""
     from ndsm_lab.access import Access
     from ndsm_lab.eventloop import run_until_stopped
+    from ndsm_lab.hosting.capacity import check_run
     from ndsm_lab.launch.grid import Launch, launched
 
     if (engine or port) and (broker or credentials):
@@ -69,7 +71,9 @@ def command(
     folder = RunFolder(out) if out else RunFolder.unused()
     if not resume:
         folder.check_unused()
-    fleet = _paced(inputs.resumed(folder) if resume else inputs.fleet(), day_seconds, dashboard)
+    check = partial(check_run, own_broker=not (broker or credentials))
+    fleet = _paced(inputs.resumed(folder) if resume else inputs.fleet(check), day_seconds, dashboard)
+    check(fleet)
     access = (
         Access.find(fleet.scenario.network.grid, broker or (), credentials) if broker or credentials else None
     )

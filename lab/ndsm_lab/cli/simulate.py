@@ -22,6 +22,7 @@ def command(
     read_options: ReadOptions,
 ) -> None:
     """Play the days in memory. The results are those of `run`, without a network."""
+    from ndsm_lab.hosting.capacity import check_simulation
     from ndsm_lab.simulation.simulate import play_in_memory
 
     # In a run over MQTT, these two write their own log files.
@@ -29,6 +30,6 @@ def command(
         logging.getLogger(package).setLevel(logging.WARNING)
     folder = RunFolder(out) if out else RunFolder.unused()
     folder.check_unused()
-    fleet = Inputs(scenario, data, count, read_options, days).fleet()
+    fleet = Inputs(scenario, data, count, read_options, days).fleet(check_simulation)
     with keeping_results(folder, all_meters), folder.started(fleet), progress(fleet.scenario.days) as on_day:
         play_in_memory(fleet, folder, on_day)

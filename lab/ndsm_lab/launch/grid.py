@@ -19,6 +19,7 @@ from ndsm_lab.access import Access
 from ndsm_lab.faults.journal import FILE_NAME, to_file
 from ndsm_lab.faults.process import Freeze, KillBroker
 from ndsm_lab.faults.schedule import Schedule
+from ndsm_lab.hosting.capacity import check_run
 from ndsm_lab.hosting.placement import Place, concentrators, hosts, lone_meters, place
 from ndsm_lab.launch.conductor import Conductor
 from ndsm_lab.launch.job import Job, UtilityJob
@@ -68,6 +69,7 @@ async def launched(fleet: Fleet, folder: RunFolder, launch: Launch) -> AsyncIter
     """Start everything in a claimed folder. On the way out, whatever still runs is stopped."""
     _check_signals(fleet, launch)
     places, scenario = place(fleet, launch.without), fleet.scenario
+    check_run(fleet, own_broker=launch.access is None, places=places)
     schedule = Schedule(
         scenario.faults, scenario.seed, scenario.days, {each.name: each.ids for each in places}
     )

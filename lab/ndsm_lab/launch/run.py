@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ndsm_broker.local import Engine
 from ndsm_lab.access import Access
+from ndsm_lab.hosting.capacity import check_run
 from ndsm_lab.launch.grid import Launch, launched
 from ndsm_lab.launch.threads import in_thread
 from ndsm_lab.results.folder import RunFolder
@@ -25,8 +26,9 @@ async def run(
 
     Without `out`, its files last as long as the result.
     """
-    fleet = await in_thread(lambda: resolve(scenario or Scenario()))
-    urls = [broker] if isinstance(broker, str) else broker
+    chosen, urls = scenario or Scenario(), [broker] if isinstance(broker, str) else broker
+    check_run(chosen, own_broker=not (urls or credentials))
+    fleet = await in_thread(lambda: resolve(chosen))
     file = Path(credentials) if credentials else None
     access = Access.find(fleet.scenario.network.grid, urls, file) if urls or file else None
     folder = RunFolder.temporary() if out is None else RunFolder(Path(out))

@@ -7,6 +7,7 @@ import numpy as np
 from ndsm.messages import Message
 from ndsm.week import weekday_of
 from ndsm.wire import Envelope
+from ndsm_lab.hosting.capacity import check_simulation
 from ndsm_lab.hosting.placement import concentrators, divide, hosts
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_meter.concentrator import Concentrator
@@ -22,6 +23,7 @@ class Survey:
     """Asks the meters what the utility would ask them on day 0."""
 
     def __init__(self, fleet: Fleet) -> None:
+        check_simulation(fleet)
         places = list(divide("concentrator", [name for members in fleet.groups for name in members.ids]))
         self._settings = settings = fleet.settings(concentrators(places))
         self._directory = Directory(settings.roster)

@@ -11,6 +11,7 @@ from ndsm_lab.faults.journal import FILE_NAME, Journal, to_file
 from ndsm_lab.faults.message import Partition
 from ndsm_lab.faults.process import ProcessFault
 from ndsm_lab.faults.schedule import Schedule
+from ndsm_lab.hosting.capacity import check_simulation
 from ndsm_lab.hosting.host import Host
 from ndsm_lab.hosting.placement import Place, concentrators, divide, hosts, place
 from ndsm_lab.results.folder import RunFolder
@@ -30,7 +31,9 @@ log = logging.getLogger(__name__)
 
 def simulate(scenario: Scenario | None = None, out: str | Path | None = None) -> Result:
     """Play a scenario in memory. Without `out`, its files last as long as the result."""
-    fleet = resolve(scenario or Scenario())
+    scenario = scenario or Scenario()
+    check_simulation(scenario)
+    fleet = resolve(scenario)
     folder = RunFolder.temporary() if out is None else RunFolder(Path(out))
     with folder.started(fleet):
         play_in_memory(fleet, folder)
@@ -39,6 +42,7 @@ def simulate(scenario: Scenario | None = None, out: str | Path | None = None) ->
 
 def play_in_memory(fleet: Fleet, folder: RunFolder, on_day: Callable[[Price], None] | None = None) -> None:
     """External households are played too, as their scenario describes them."""
+    check_simulation(fleet)
     places, machines, pause_at = _cast(fleet, to_file(folder.logs / FILE_NAME))
     settings = fleet.settings(concentrators(places))
     with Ledger.write(folder.ledger, settings, pause_at, durable=False) as ledger, _quiet_meters():
