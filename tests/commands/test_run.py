@@ -92,10 +92,11 @@ def test_ctrl_c_stops_every_child_and_keeps_the_settled_days(ndsm, tmp_path, sto
     children = psutil.Process(running.pid).children(recursive=True)
     assert len(children) >= 6
     running.send_signal(stop)
-    assert "Stopped after 1 days" in running.stderr.read()
+    assert "days settled: 1." in running.stderr.read()
     assert running.wait() == 130
     assert not psutil.wait_procs(children, timeout=30)[1]
     assert len((tmp_path / "run" / "days.csv").read_text().splitlines()) == 2
+    assert not list((tmp_path / "run").glob("ledger.sqlite-*"))
 
 
 def test_an_unreachable_goal_exits_2_and_leaves_no_folder(ndsm, tmp_path):

@@ -102,3 +102,13 @@ def test_an_operator_pauses_and_steps_and_a_restart_remembers_it(bench):
     assert "already begun" in request("3", "direct", day=0).reason
     request("4", "resume")
     assert bench.utility.finished
+
+
+def test_every_stage_of_a_new_plan_carries_the_directives(street, tmp_path):
+    bench = Bench(street.changed(households=[{"count": 4}, {"joins": 2}]), tmp_path)
+    bench.run(until=lambda: bench.utility.term)
+    bench.deliver(None, Envelope("control/request", Request(id="1", action="direct", day=1)))
+    bench.run()
+    bench.close()
+    later = {each.stage: len(each.directives) for each in bench.sent("programme")[:-1] if each.day == 2}
+    assert later == {"enrolling": 1, "offering": 1, "running": 1}

@@ -5,7 +5,7 @@ import pytest
 
 from games import files
 from ndsm import InputError
-from ndsm_lab import Overdraw, Result, simulate
+from ndsm_lab import Misreport, Overdraw, Result, simulate
 from ndsm_lab.results.folder import RunFolder
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.store import LedgerError
@@ -78,3 +78,20 @@ def test_a_ledger_does_not_continue_under_other_rules(bench):
     other = settings.model_copy(update={"tariff": settings.tariff.model_copy(update={"peak_price": 2})})
     with pytest.raises(InputError, match="another tariff"):
         Ledger.write(bench.folder.ledger, other)
+
+
+def test_a_ledger_that_a_viewer_holds_open_is_still_whole_in_its_one_file(bench, tmp_path):
+    with Ledger.read(bench.folder.ledger):
+        bench.run()
+        bench.close()
+        (tmp_path / "copy.sqlite").write_bytes(bench.folder.ledger.read_bytes())
+    with Ledger.read(tmp_path / "copy.sqlite") as copy:
+        assert copy.settled_days() == 4
+
+
+def test_the_summary_says_when_discomfort_is_only_the_declared_one(street):
+    result = simulate(street.with_fault(Misreport(meter="*", factor=0.5)))
+    assert (result.summary.discomfort, result.days[0].discomfort) == ("true", 0.776)
+    (result.folder / "scenario.toml").unlink()
+    bare = Result.export(RunFolder(result.folder))
+    assert (bare.summary.discomfort, bare.days[0].discomfort) == ("declared", 0.388)

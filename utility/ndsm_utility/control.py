@@ -14,7 +14,10 @@ class Control:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self.pause_at = ledger.pause_at()
-        self.directives = ledger.directives()
+        self._directives = ledger.directives()
+
+    def directives_on(self, day: int) -> list[Directive]:
+        return [directive for directive in self._directives if directive.day <= day]
 
     def handle(self, request: Request, next_day: int) -> Ack:
         """`next_day` is the first day that is not open yet."""
@@ -33,7 +36,7 @@ class Control:
                 self.pause_at = day + 1
             case "direct":
                 directive = Directive(id=request.id, day=day, content=request.content)
-                self.directives.append(directive)
+                self._directives.append(directive)
         ack = Ack(run=self._ledger.run, id=request.id, accepted=True, day=day)
         self._ledger.record_request(ack, self.pause_at, directive)
         return ack
@@ -45,6 +48,6 @@ class Control:
             return None
         if day >= self._ledger.settings.days:
             return f"The run ends with day {self._ledger.settings.days - 1}, so this would have no effect."
-        if sum(len(encode(each)) for each in [request, *self.directives]) > _MOST_DIRECTIVE_BYTES:
+        if sum(len(encode(each)) for each in [request, *self._directives]) > _MOST_DIRECTIVE_BYTES:
             return "The run holds too many directives. Put them in the scenario instead."
         return None

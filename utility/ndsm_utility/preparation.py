@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ndsm.errors import NdsmError
-from ndsm.messages import Programme, Stage
+from ndsm.messages import Directive, Programme, Stage
 from ndsm.week import WEEKDAYS, weekday_of
 from ndsm_utility.arrays import Bools
 from ndsm_utility.directory import Directory
@@ -57,9 +57,16 @@ class Preparation:
     """Each step yields a question, and goes on when that is answered or its time is up."""
 
     def __init__(
-        self, settings: Settings, run: str, directory: Directory, earlier: Term | None, standing: Standing
+        self,
+        settings: Settings,
+        run: str,
+        directory: Directory,
+        earlier: Term | None,
+        standing: Standing,
+        directives: list[Directive],
     ) -> None:
         self._settings, self._run, self._directory = settings, run, directory
+        self._directives = directives
         self._earlier, self._standing, self._day = earlier, standing, standing.day
 
     def term(self) -> Generator[Question, None, Term]:
@@ -81,7 +88,7 @@ class Preparation:
 
     def _enrol(self) -> Generator[Question, None, Demands]:
         earlier = self._earlier.problem.demands if self._earlier else None
-        invitation = programme(self._settings, self._run, "enrolling", self._day)
+        invitation = self._invitation("enrolling")
         enrolling = Enrolling(invitation, self._directory, earlier)
         yield enrolling
         demands = enrolling.demands()
@@ -116,12 +123,16 @@ class Preparation:
     def _offers(self, demands: Demands, call: Call) -> Generator[Question, None, Offers]:
         if not any(call.windows):
             return Offers.none(demands)
-        invitation = programme(self._settings, self._run, "offering", self._day, call)
+        invitation = self._invitation("offering", call)
         offering = Offering(invitation, self._directory, self._answering, demands, call)
         yield offering
         self._warn_of(offering.waiting, "an offer")
         self._answering = offering.offers.made
         return offering.offers
+
+    def _invitation(self, stage: Stage, call: Call | None = None) -> Programme:
+        """With the directives, which a meter that restarts now would otherwise miss."""
+        return programme(self._settings, self._run, stage, self._day, call, directives=self._directives)
 
     def _outside(self, chosen: Plan) -> Bools:
         """Missing a call for offers must not be a free way out of a share."""

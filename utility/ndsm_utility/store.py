@@ -59,13 +59,15 @@ class Store:
                 self._db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
 
     def close(self) -> None:
-        """A closed ledger is a single file, which opens even from a read-only folder."""
+        """A closed ledger is whole in its one file, which opens even from a read-only folder."""
         if self._lock:
             try:
+                self._db.execute("PRAGMA busy_timeout = 2000")
+                self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
                 self._db.execute("PRAGMA busy_timeout = 0")
                 self._db.execute("PRAGMA journal_mode = DELETE")
             except sqlite3.Error:
-                pass  # A viewer has it open. It is whole as it is.
+                pass  # A viewer has it open, which keeps an empty log beside it.
             self._lock.close()
         self._db.close()
 

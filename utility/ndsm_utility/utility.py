@@ -139,7 +139,10 @@ class Utility(Machine):
     def _plan(self) -> Script:
         self._announced.pop(topics.PROGRAMME, None)
         self._arrived.clear()
-        preparation = Preparation(self._settings, self.run, self.directory, self.term, self.standing)
+        directives = self._control.directives_on(self.standing.day)
+        preparation = Preparation(
+            self._settings, self.run, self.directory, self.term, self.standing, directives
+        )
         self.term = yield from preparation.term()
         self.standing, self._plan_requested = self.term.begin(self.standing), False
         self._ledger.record_term(self.term, self.standing)
@@ -252,9 +255,7 @@ class Utility(Machine):
     def _programme(self) -> Programme:
         assert self.term
         term = self.term
-        directives = [
-            directive for directive in self._control.directives if directive.day <= self.standing.day
-        ]
+        directives = self._control.directives_on(self.standing.day)
         revision = term.number + len(directives)
         announced = self._announced.get(topics.PROGRAMME)
         if isinstance(announced, Programme) and announced.revision == revision:

@@ -53,7 +53,7 @@ def keeping_results(folder: RunFolder, all_meters: bool, report: bool = False) -
             if not isinstance(stop, InputError) and (days := folder.settled_days()):
                 show_results(folder, all_meters, report)
                 log.warning(
-                    "Stopped after %d days. Continue with: ndsm run --resume --out %s", days, folder.path
+                    "Stopped; days settled: %d. Continue with: ndsm run --resume --out %s", days, folder.path
                 )
         except NdsmError as further:
             log.warning("No results were written: %s", further)

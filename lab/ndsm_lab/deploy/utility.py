@@ -74,7 +74,7 @@ def play(
             if days < settings.days or not isinstance(stop, KeyboardInterrupt):
                 if days and write_results:
                     write_results()
-                    log.warning("Stopped after %d days. Start it again to continue.", days)
+                    log.warning("Stopped; days settled: %d. Start it again to continue.", days)
                 raise
     with _uninterrupted():
         if write_results:

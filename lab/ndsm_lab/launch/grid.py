@@ -76,6 +76,7 @@ async def launched(fleet: Fleet, folder: RunFolder, launch: Launch) -> AsyncIter
     async with AsyncExitStack() as stack:
         # Entered first and filled later, so that the broker outlives its clients.
         broker_stack = await stack.enter_async_context(AsyncExitStack())
+        stack.push_async_callback(in_thread, folder.gather_ledger)
         supervisor = Supervisor(folder)
         stack.push_async_callback(supervisor.stop)
         if places:

@@ -98,6 +98,14 @@ class RunFolder:
         numbers = range(len(scenario.households))
         return Fleet(scenario, [members_of(scenario, number, readings.get(number)) for number in numbers])
 
+    def gather_ledger(self) -> None:
+        """A killed utility leaves its last days in SQLite's log. Move them into the ledger's own file."""
+        if self.ledger.with_name(f"{self.ledger.name}-wal").exists():
+            from ndsm_utility.store import Store
+
+            with suppress(NdsmError):  # Whoever reads it next names the problem.
+                Store(self.ledger, writable=True).close()
+
     def settled_days(self) -> int:
         from ndsm_utility.ledger import Ledger
 

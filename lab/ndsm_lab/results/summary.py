@@ -1,6 +1,7 @@
 """A run's headline figures: `summary.json`."""
 
 from collections import Counter
+from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel
@@ -22,6 +23,8 @@ class Summary(BaseModel):
     meters: int
     days: int
     planned_days: int
+    #: "declared" where the folder lacks the scenario, as that of a utility in a container does.
+    discomfort: Literal["true", "declared"]
     mean_daily_cost: float | None
     mean_daily_cost_unshifted: float | None
     peak_kwh: float | None
@@ -66,6 +69,7 @@ class Tally:
             meters=int(self._enrolled.sum()) if days else len(self._enrolled),
             days=days,
             planned_days=self._planned_days,
+            discomfort="true" if self._accounts.groups else "declared",
             mean_daily_cost=_ratio(sum(row.bill + row.discomfort for row in rows), days),
             mean_daily_cost_unshifted=_ratio(self._unshifted_cost, days),
             peak_kwh=round(peaks[0], DECIMALS) if days else None,
