@@ -8,8 +8,8 @@ import shutil
 from pathlib import Path
 
 import pytest
-from games import files
 
+from games import files
 from ndsm_broker.credentials import Credentials
 
 pytestmark = pytest.mark.parametrize(
