@@ -158,3 +158,8 @@ def test_init_writes_the_default_scenario_and_never_overwrites(ndsm, tmp_path):
     ndsm("init")
     assert load_scenario(tmp_path / "scenario.toml") == Scenario(tariff={"peak_reduction": 0.1})
     assert "never overwritten" in ndsm("init", status=2).stderr
+
+
+def test_a_utility_on_its_own_says_that_it_sends_no_signals(ndsm, tmp_path):
+    (tmp_path / "kills.toml").write_text(SMALL + '[[faults]]\nkind = "kill-utility"\ndays = [1]\n')
+    assert "kill-utility does not strike here" in ndsm("utility", "kills.toml", "--wait", 0, status=2).stderr

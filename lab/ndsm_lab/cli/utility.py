@@ -16,6 +16,7 @@ from ndsm_lab.cli import flags
 from ndsm_lab.cli.inputs import Inputs
 from ndsm_lab.cli.outcome import keeping_results, show_results
 from ndsm_lab.eventloop import run_until_stopped
+from ndsm_lab.faults.process import warn_of_unsent_signals
 from ndsm_lab.results.folder import RunFolder
 
 
@@ -73,6 +74,7 @@ def command(
             folder.check_unused()
         inputs = Inputs(scenario, data, days=days, hosting=hosting, grid=grid)
         fleet = inputs.resumed(folder) if resume else inputs.fleet()
+        warn_of_unsent_signals(fleet.scenario.faults)
         access = Access.find(fleet.scenario.network.grid, broker or (), credentials, wait)
         endpoint, settings = access.endpoint(UTILITY_LOGIN), fleet.settings(concentrators(place(fleet)))
         with keeping_results(folder, all_meters), folder.resumed(fleet) if resume else folder.started(fleet):

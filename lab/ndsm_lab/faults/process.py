@@ -1,8 +1,12 @@
 """Faults of processes: the signals that the launcher sends as a day opens."""
 
+import logging
+from collections.abc import Iterable
 from typing import Literal
 
 from ndsm_lab.faults.aim import Aimed, Outage, Timed
+
+log = logging.getLogger(__name__)
 
 
 class ProcessFault(Timed):
@@ -31,3 +35,8 @@ class KillBroker(ProcessFault):
     """SIGKILL for the broker."""
 
     kind: Literal["kill-broker"] = "kill-broker"
+
+
+def warn_of_unsent_signals(faults: Iterable[Timed]) -> None:
+    if kinds := sorted({fault.kind for fault in faults if isinstance(fault, ProcessFault)}):
+        log.warning("Only `ndsm run` sends signals, so %s does not strike here.", " or ".join(kinds))

@@ -1,7 +1,6 @@
 """A meter process: runs its hosts' meters until the utility ends the run."""
 
 import asyncio
-import logging
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -9,10 +8,8 @@ from ndsm.endpoint import Endpoint
 from ndsm.errors import NdsmError
 from ndsm_lab.faults.cutting import CuttableShell
 from ndsm_lab.faults.journal import to_file, to_log
-from ndsm_lab.faults.process import ProcessFault
+from ndsm_lab.faults.process import warn_of_unsent_signals
 from ndsm_lab.hosting.host import Host
-
-log = logging.getLogger(__name__)
 
 
 async def serve_hosts(
@@ -22,11 +19,8 @@ async def serve_hosts(
     launchers_journal: Path | None = None,
 ) -> None:
     hosts = list(hosts)
-    signals = {fault.kind for host in hosts for fault in host.faults if isinstance(fault, ProcessFault)}
-    if signals and not launchers_journal:
-        log.warning(
-            "Only `ndsm run` sends signals, so %s does not strike here.", " or ".join(sorted(signals))
-        )
+    if not launchers_journal:
+        warn_of_unsent_signals(fault for host in hosts for fault in host.faults)
     journal = to_file(launchers_journal) if launchers_journal else to_log
     machines = {
         login: machine
