@@ -8,6 +8,7 @@ from ndsm.tolerance import RELATIVE
 from ndsm_lab.analysis.study import Study
 from ndsm_utility.arrays import Bools
 from ndsm_utility.planning.planner import Plan, least_discount
+from ndsm_utility.planning.problem import typical_shifters
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,7 @@ def equation_6_breaches(study: Study, plan: Plan) -> Breaches:
     ):
         movers, surcharge = (peak.moved > 0).any(axis=1), problem.surcharge[weekday]
         if movers.any():
-            typical = peak.moved[movers].mean(axis=0)
-            shifters = np.ceil((peak.need - peak.slack)[typical > 0] / typical[typical > 0]).max()
+            shifters = typical_shifters(peak.need - peak.slack, peak.moved[movers])
             first |= movers & (discomfort >= surcharge.sum() / shifters * (1 - RELATIVE))
             second |= movers & (study.omega <= surcharge * (1 + RELATIVE))
     return Breaches(first, second)

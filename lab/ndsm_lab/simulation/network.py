@@ -27,9 +27,6 @@ class Network:
             elif not self._tick():
                 return
 
-    def publish(self, envelope: Envelope) -> None:
-        self._pending.append([envelope])
-
     def _deliver(self, envelope: Envelope) -> None:
         levels = envelope.topic.split("/")
         wildcard = self._subscribers.get(f"{levels[0]}/+/{levels[2]}", []) if len(levels) == 3 else []

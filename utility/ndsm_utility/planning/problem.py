@@ -30,6 +30,12 @@ class Peak:
         return bool((self.moved[households].sum(axis=0) >= self.need - self.slack).all())
 
 
+def typical_shifters(need: Floats, moved: Floats) -> float:
+    """The m of equation 6, counted in households that move the mean of `moved`."""
+    typical = moved.mean(axis=0)
+    return float(np.ceil(need[typical > 0] / typical[typical > 0]).max())
+
+
 class Problem:
     """`first` is the weekday on which the plan starts. With `abandoned`, every peak is given up as short."""
 
@@ -50,7 +56,8 @@ class Problem:
         weekdays = range(self.period)
         #: Row w holds each weekday's weight as seen from weekday w.
         self.weights = np.array([discounted_weights(self.discount, w, self.period) for w in weekdays])
-        self.totals = np.array([on(w, demands.totals()) for w in weekdays])
+        totals = demands.totals()
+        self.totals = np.array([on(w, totals) for w in weekdays])
         self.discomfort = np.array([on(w, offers.discomfort) for w in weekdays])
         self.surcharge = np.array([self._surcharge(w) for w in weekdays])
 
@@ -151,11 +158,9 @@ class Problem:
         return low, ~low & (discomfort >= (weights * gain_for_each[:, None]).sum(axis=0))
 
     def _surcharge_per_shifter(self, weekday: int, willing: Bools) -> float:
-        """The left side of equation 6, with m counted in households that move the mean energy."""
+        """The left side of equation 6."""
         if not willing.any():
             return 0.0
         threshold = self.call.threshold_kwh or 0.0
         need = self.totals[weekday, self.window(weekday)] - with_slack(threshold)
-        typical = self._moved(weekday)[willing].mean(axis=0)
-        shifters = np.ceil(need[typical > 0] / typical[typical > 0]).max()
-        return float(self.surcharge[weekday].sum() / shifters)
+        return float(self.surcharge[weekday].sum() / typical_shifters(need, self._moved(weekday)[willing]))
