@@ -17,6 +17,7 @@ from benchmarks.homes import write_homes
 from benchmarks.product import Bench
 from ndsm.errors import NdsmError
 from ndsm_broker.local import default_engine
+from ndsm_lab.system.logs import PACKAGES
 
 PARTS = {
     "speed": speed.report,
@@ -46,7 +47,7 @@ def main() -> None:
     if sys.platform != "linux":
         parser.error("the benchmarks fork, and read memory from /proc. Run them on Linux.")
     # As an installation does. Otherwise each fresh interpreter might compile them again.
-    for package in ("ndsm", "ndsm_meter", "ndsm_utility", "ndsm_broker", "ndsm_lab"):
+    for package in PACKAGES:
         compileall.compile_dir(import_module(package).__path__[0], quiet=1)
     print(_setting(asked.engine, asked.data), flush=True)
     with tempfile.TemporaryDirectory(prefix="ndsm-bench-") as scratch:

@@ -18,10 +18,10 @@ from ndsm.wire import Envelope
 from ndsm_broker.credentials import Credentials, issue_credentials
 from ndsm_broker.local import LocalBroker
 from ndsm_lab import Scenario
-from ndsm_lab.eventloop import run_until_stopped
 from ndsm_lab.hosting.host import Host
 from ndsm_lab.hosting.placement import hosts, place
 from ndsm_lab.scenario.fleet import Fleet, resolve
+from ndsm_lab.system.eventloop import run_until_stopped
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.utility import Utility
 

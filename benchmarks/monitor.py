@@ -22,11 +22,11 @@ from typing import NamedTuple
 import psutil
 
 from ndsm_lab import Scenario
-from ndsm_lab.eventloop import run_until_stopped
+from ndsm_lab.control.operator import Operator
 from ndsm_lab.launch.grid import Launch, launched
-from ndsm_lab.launch.operator import Operator
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve
+from ndsm_lab.system.eventloop import run_until_stopped
 
 DAYS = 100_000
 

@@ -19,8 +19,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ndsm_lab.data.households import load_households
-from ndsm_lab.data.options import ReadOptions
+from ndsm_data.households import load_households
+from ndsm_data.options import ReadOptions
 
 HALF_HOURS = 10_000
 ENERGY = "KWH/hh (per half hour)"

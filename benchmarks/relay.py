@@ -20,7 +20,7 @@ from ndsm.link import Link
 from ndsm.wire import Envelope
 from ndsm_broker.credentials import Credentials, issue_credentials
 from ndsm_broker.local import LocalBroker
-from ndsm_lab.eventloop import run_until_stopped
+from ndsm_lab.system.eventloop import run_until_stopped
 
 Send = Callable[[Envelope], None]
 Hear = Callable[[str, bytes], None]

@@ -18,7 +18,7 @@ from ndsm.messages import Price
 from ndsm_broker.credentials import OPERATOR_LOGINS, issue_credentials
 from ndsm_broker.local import Engine, LocalBroker
 from ndsm_lab import Scenario, simulate
-from ndsm_lab.launch.operator import Operator, operating
+from ndsm_lab.control.operator import Operator, operating
 from ndsm_lab.scenario.fleet import resolve
 
 DAYS_FOR_EACH_KILL = 12

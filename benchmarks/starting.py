@@ -16,10 +16,10 @@ from benchmarks.product import NDSM, Bench
 from ndsm_broker.credentials import OPERATOR_LOGINS, issue_credentials
 from ndsm_broker.local import LocalBroker
 from ndsm_lab import Scenario
+from ndsm_lab.control.operator import operating
 from ndsm_lab.hosting.placement import hosts, place
 from ndsm_lab.launch.grid import Grid, Launch, launched
 from ndsm_lab.launch.job import Job
-from ndsm_lab.launch.operator import operating
 from ndsm_lab.launch.processes import Processes
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve

@@ -26,17 +26,17 @@ import tomli_w
 from playwright.async_api import Page, async_playwright
 
 from ndsm_lab import Scenario
-from ndsm_lab.eventloop import run_until_stopped
 from ndsm_lab.launch.grid import Grid, Launch, launched
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve
+from ndsm_lab.system.eventloop import run_until_stopped
 
 NDSM = Path(sys.executable).with_name("ndsm")
 WATCHERS = ("nobody", "the dashboard", "the dashboard and Chromium")
 # The command as it is, with a stopwatch on the report, imports included.
 TIMED_RUN = """
 import time
-from ndsm_lab.cli import main, outcome
+from ndsm_cli import main, outcome
 write = outcome._write_report
 def timed(folder):
     began = time.perf_counter()

@@ -31,5 +31,5 @@ COPY --from=product /opt/ndsm /opt/ndsm
 ENV PATH=/opt/ndsm/bin:$PATH HOME=/tmp PYTHONUNBUFFERED=1
 USER 10001:10001
 WORKDIR /work
-ENTRYPOINT ["python", "-P", "-m", "ndsm_lab.deploy.entry"]
+ENTRYPOINT ["python", "-P", "-m", "ndsm_cli.container_entry"]
 CMD ["--help"]

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 
+from ndsm_analysis.offline_enrolment import Survey
 from ndsm_lab import Scenario
 from ndsm_lab.scenario.fleet import resolve
-from ndsm_lab.simulation.planning import Survey
 from ndsm_utility.planning.reach import plan_or_advise
 
 #: What one shift costs each of the paper's types, and what the peak price costs any of them a day.

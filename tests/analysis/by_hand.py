@@ -2,8 +2,8 @@
 
 import random
 
+from ndsm_analysis.study import Study
 from ndsm_lab import Scenario
-from ndsm_lab.analysis.study import Study
 from ndsm_lab.scenario.fleet import resolve
 
 OFF_PEAK, PEAK = 0.1, 0.8

@@ -17,11 +17,11 @@ from analysis.by_hand import (
     study_street,
     totals,
 )
+from ndsm_analysis import joint, selection
+from ndsm_analysis.comparison import STATIONARY, compare, stationary_row, stationary_rows
+from ndsm_analysis.joint import joint_optimum
+from ndsm_analysis.price_taking import least_billing
 from ndsm_lab import Misreport, Scenario, simulate
-from ndsm_lab.analysis import joint, selection
-from ndsm_lab.analysis.comparison import STATIONARY, compare, stationary_row, stationary_rows
-from ndsm_lab.analysis.joint import joint_optimum
-from ndsm_lab.analysis.price_taking import least_billing
 from ndsm_lab.scenario.fleet import resolve
 
 

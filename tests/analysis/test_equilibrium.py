@@ -17,9 +17,9 @@ from analysis.by_hand import (
     study_street,
     totals,
 )
-from ndsm_lab.analysis import equilibrium
-from ndsm_lab.analysis.comparison import stationary_row
-from ndsm_lab.analysis.equilibrium import best_responses, one_shot_equilibrium
+from ndsm_analysis import equilibrium
+from ndsm_analysis.comparison import stationary_row
+from ndsm_analysis.equilibrium import best_responses, one_shot_equilibrium
 from ndsm_lab.scenario.types import TYPES
 
 THRESHOLD = 3 * 0.95 - 0.38

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from ndsm_lab.paper import reasons
-from ndsm_lab.paper.costs import computed_cells
-from ndsm_lab.paper.display import show_paper
-from ndsm_lab.paper.figures import figure_4
-from ndsm_lab.paper.preferences import computed_cases
+from ndsm_analysis.paper import reasons
+from ndsm_analysis.paper.costs import computed_cells
+from ndsm_analysis.paper.display import show_paper
+from ndsm_analysis.paper.figures import figure_4
+from ndsm_analysis.paper.preferences import computed_cases
 
 PLACE = ("table", "fleet", "meters", "slots", "shiftable", "peak_reduction", "shifters", "mechanism")
 

@@ -3,9 +3,9 @@ import json
 import pytest
 
 from analysis.by_hand import study_of
-from ndsm_lab.analysis.description import describe
-from ndsm_lab.analysis.display import show_plan
-from ndsm_lab.analysis.tables import gain
+from ndsm_analysis.description import describe
+from ndsm_analysis.display import show_plan
+from ndsm_analysis.tables import gain
 from ndsm_lab.scenario.types import TYPES
 
 FAST = {"discount": 0.98}

@@ -4,11 +4,11 @@ import io
 import pytest
 
 from ndsm.errors import InputError
+from ndsm_analysis.display import show_sweep
+from ndsm_analysis.grid import points_of
+from ndsm_analysis.sweep import figures_at
+from ndsm_analysis.tables import write_csv
 from ndsm_lab import Scenario
-from ndsm_lab.analysis.display import show_sweep
-from ndsm_lab.analysis.grid import points_of
-from ndsm_lab.analysis.sweep import figures_at
-from ndsm_lab.analysis.tables import write_csv
 
 
 def scenarios(*sweeps, **keys):

@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 from ndsm.errors import InputError
-from ndsm_lab.data.dataset import read_dataset
-from ndsm_lab.data.options import ReadOptions
-from ndsm_lab.data.summary import summarise
+from ndsm_data.dataset import read_dataset
+from ndsm_data.options import ReadOptions
+from ndsm_data.summary import summarise
 
 
 @pytest.fixture

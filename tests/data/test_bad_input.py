@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from data.samples import DAILY_KWH, DAY_KWH, comma, readings, table
-from ndsm_lab.data import limits, text
+from ndsm_data import limits, text
 
 
 def zipped(members):

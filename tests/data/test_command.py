@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 
 from data.samples import DAILY_KWH, table
 from ndsm.errors import InputError
-from ndsm_lab.cli.data import command
-from ndsm_lab.data.options import ReadOptions
+from ndsm_cli.data import command
+from ndsm_data.options import ReadOptions
 
 
 def run(*arguments):
@@ -61,5 +61,5 @@ def test_options_that_contradict_each_other_are_refused(typed):
 
 
 def test_the_flags_cost_no_heavy_import():
-    code = "import sys, ndsm_lab.cli.data; print({'numpy', 'pandas'} & set(sys.modules))"
+    code = "import sys, ndsm_cli.data; print({'numpy', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -9,8 +9,8 @@ from pytest import approx
 from data.samples import DAILY_KWH, DAY_KWH, readings, table
 from ndsm.errors import InputError
 from ndsm.topics import NAME_PATTERN, RESERVED_PREFIX
-from ndsm_lab.data.households import load_households
-from ndsm_lab.data.options import ReadOptions
+from ndsm_data.households import load_households
+from ndsm_data.options import ReadOptions
 
 
 @pytest.fixture

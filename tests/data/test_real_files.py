@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from ndsm_lab.data.households import load_households
-from ndsm_lab.data.options import ReadOptions
+from ndsm_data.households import load_households
+from ndsm_data.options import ReadOptions
 
 FOLDER = Path(__file__).parents[3] / "shared" / "data"
 if not FOLDER.is_dir():

@@ -10,10 +10,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from ndsm_lab.data import text
-from ndsm_lab.data.dataset import read_dataset
-from ndsm_lab.data.homes import in_slots, mean_day
-from ndsm_lab.data.options import ReadOptions
+from ndsm_data import text
+from ndsm_data.dataset import read_dataset
+from ndsm_data.homes import in_slots, mean_day
+from ndsm_data.options import ReadOptions
 
 WORDS = [
     ("Household", "Date", "Start time", "End time", "Consumption"),

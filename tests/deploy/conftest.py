@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from ndsm.errors import InputError
-from ndsm_lab.cli.deploy import command
+from ndsm_cli.deploy import command
 
 
 @pytest.fixture

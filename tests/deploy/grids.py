@@ -8,7 +8,7 @@ import yaml
 
 from ndsm_broker.credentials import OPERATOR_LOGINS, Credentials
 from ndsm_lab import load_scenario, simulate
-from ndsm_lab.launch.operator import operating
+from ndsm_lab.control.operator import operating
 
 PATIENCE_SECONDS = 200
 

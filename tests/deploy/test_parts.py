@@ -10,7 +10,7 @@ from deploy.grids import assert_as_simulated, await_settled, fault, play_until, 
 from ndsm.errors import InputError
 from ndsm_broker.credentials import Credentials
 from ndsm_broker.local import LocalBroker, LocalCluster
-from ndsm_lab.deploy.utility import SettingsFile, claim
+from ndsm_deploy.utility import SettingsFile, claim
 from ndsm_lab.results.folder import RunFolder
 
 

@@ -11,9 +11,9 @@ import pytest
 from ndsm import InputError, NdsmError
 from ndsm_broker.credentials import OPERATOR_LOGINS
 from ndsm_lab import Drop, Duplicate, Freeze, Kill, KillBroker, KillUtility, Reorder, Result, run, simulate
+from ndsm_lab.control.operator import operating
 from ndsm_lab.launch import supervisor
 from ndsm_lab.launch.grid import Launch, launched
-from ndsm_lab.launch.operator import operating
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve
 

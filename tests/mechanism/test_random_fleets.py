@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 
 from games import by_meter, cost_from, from_each_day, plan_of
 from ndsm.week import WEEKDAYS
+from ndsm_analysis.offline_enrolment import Survey
 from ndsm_lab import Deviate, Scenario, simulate
 from ndsm_lab.scenario.fleet import resolve
-from ndsm_lab.simulation.planning import Survey
 from ndsm_utility.planning.planner import NoSoundPlan, plan
 
 EVENING = np.array([0.5, 0.5, 0.8, 0.9, 2.0, 1.6])

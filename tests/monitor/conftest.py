@@ -6,14 +6,14 @@ import pytest
 
 from ndsm_broker.credentials import VIEWER_LOGINS, issue_credentials
 from ndsm_broker.local import LocalBroker
+from ndsm_broker.login import Access
 from ndsm_lab import Result, Scenario
-from ndsm_lab.access import Access
 from ndsm_lab.hosting.placement import concentrators, lone_meters, place
 from ndsm_lab.launch.grid import Launch, launched
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve
-from ndsm_lab.views.monitor.recording import Recorder
-from ndsm_lab.views.monitor.tap import tapping
+from ndsm_views.monitor.recording import Recorder
+from ndsm_views.monitor.tap import tapping
 
 TROUBLE = Scenario(
     days=6,

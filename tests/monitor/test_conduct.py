@@ -6,9 +6,9 @@ import pytest
 
 from ndsm.messages import Action, Notice, Price, Programme, Recommendation
 from ndsm.wire import encode
-from ndsm_lab.views.monitor.events import LinkChange, Sighting
-from ndsm_lab.views.monitor.picture import Picture
-from ndsm_lab.views.monitor.recording import Recording
+from ndsm_views.monitor.events import LinkChange, Sighting
+from ndsm_views.monitor.picture import Picture
+from ndsm_views.monitor.recording import Recording
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import sys
 
 NOISE = """
 import logging, threading, warnings
-from ndsm_lab.logs import send_log_to
+from ndsm_lab.system.logs import send_log_to
 
 send_log_to(logging.StreamHandler(), logging.INFO)
 logging.getLogger("asyncio").error("two\\nlines")

@@ -11,8 +11,8 @@ from ndsm_lab import Deviate, Scenario
 from ndsm_lab.launch.grid import Launch, launched
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve
-from ndsm_lab.views.metrics import MeasuredUtility, serving
 from ndsm_utility.ledger import Ledger
+from ndsm_utility.metrics import MeasuredUtility, serving
 
 
 def scrape(url):

@@ -1,8 +1,8 @@
 import pytest
 
 from ndsm.errors import InputError
-from ndsm_lab.views.monitor.events import LinkChange, Sighting
-from ndsm_lab.views.monitor.recording import Recorder, Recording
+from ndsm_views.monitor.events import LinkChange, Sighting
+from ndsm_views.monitor.recording import Recorder, Recording
 
 EVENTS = [
     LinkChange(1.5, up=True),

@@ -7,10 +7,10 @@ from paho.mqtt.publish import multiple
 
 from ndsm.endpoint import UTILITY_LOGIN, Address
 from ndsm.errors import InputError
-from ndsm_lab.views.monitor import source, stream
-from ndsm_lab.views.monitor.events import Sighting
-from ndsm_lab.views.monitor.filter import Filter
-from ndsm_lab.views.monitor.recording import Recording
+from ndsm_views.monitor import source, stream
+from ndsm_views.monitor.events import Sighting
+from ndsm_views.monitor.filter import Filter
+from ndsm_views.monitor.recording import Recording
 
 ECHO = '{"version": 1, "run": "r", "token": "t", "extra": [1]}'
 

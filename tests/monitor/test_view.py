@@ -5,14 +5,14 @@ from ndsm_lab import Deviate, Scenario
 from ndsm_lab.launch.grid import Launch, launched
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve
-from ndsm_lab.views.monitor import source
-from ndsm_lab.views.monitor.app import Monitor
-from ndsm_lab.views.monitor.events import LinkChange, Sighting
-from ndsm_lab.views.monitor.filter import Filter
-from ndsm_lab.views.monitor.picture import Picture
-from ndsm_lab.views.monitor.player import Player
-from ndsm_lab.views.monitor.recording import Recording
-from ndsm_lab.views.monitor.tap import tapping
+from ndsm_views.monitor import source
+from ndsm_views.monitor.app import Monitor
+from ndsm_views.monitor.events import LinkChange, Sighting
+from ndsm_views.monitor.filter import Filter
+from ndsm_views.monitor.picture import Picture
+from ndsm_views.monitor.player import Player
+from ndsm_views.monitor.recording import Recording
+from ndsm_views.monitor.tap import tapping
 
 
 def screen(app):

@@ -10,8 +10,8 @@ import pytest
 from ndsm.errors import InputError
 from ndsm_lab import Scenario, run, simulate
 from ndsm_lab.hosting.capacity import check_run, check_simulation
-from ndsm_lab.hosting.limits import Limits
 from ndsm_lab.scenario.fleet import resolve
+from ndsm_lab.system.limits import Limits
 
 GB = 10**9
 

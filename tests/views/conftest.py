@@ -81,7 +81,7 @@ class Visitor:
 @pytest.fixture
 def visit(monkeypatch):
     """Visit the dashboard of an `ndsm` process, or serve one on a folder from this process."""
-    from ndsm_lab.views.dashboard.server import serving
+    from ndsm_views.dashboard.server import serving
 
     for name in ("NDSM_DASHBOARD_TOKEN", "NDSM_DASHBOARD_TOKEN_FILE"):
         monkeypatch.delenv(name, raising=False)

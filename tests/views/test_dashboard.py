@@ -12,7 +12,7 @@ import pytest
 
 from ndsm_lab import Scenario, load_scenario, simulate
 from ndsm_lab.results.folder import RunFolder
-from ndsm_lab.views.dashboard.board import Board
+from ndsm_views.dashboard.board import Board
 
 PAUSE = json.dumps({"action": "pause"})
 SMALL = 'days = 3\n[network]\nhosting = "concentrator"\n'

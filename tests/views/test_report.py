@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from ndsm.errors import InputError
+from ndsm_analysis.comparison import compare
+from ndsm_cli.outcome import show_results
 from ndsm_lab import Scenario, simulate
-from ndsm_lab.analysis.comparison import compare
-from ndsm_lab.cli.outcome import show_results
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve
-from ndsm_lab.views.report.chapter import Chapter
-from ndsm_lab.views.report.write import write_report
 from ndsm_utility.ledger import Ledger
+from ndsm_views.report.chapter import Chapter
+from ndsm_views.report.write import write_report
 
 # A short audit.
 BRISK = Scenario(mechanism={"discount": 0.97})

@@ -12,10 +12,10 @@ from typing import IO
 
 from ndsm.endpoint import Endpoint
 from ndsm.section import Section
-from ndsm_lab.eventloop import run_until_stopped
 from ndsm_lab.hosting.host import Host
 from ndsm_lab.hosting.serve import serve_hosts
-from ndsm_lab.program import run_program
+from ndsm_lab.system.eventloop import run_until_stopped
+from ndsm_lab.system.program import run_program
 
 _STOPS = {signal.SIGINT, signal.SIGTERM}
 

@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from ndsm.errors import InputError
-from ndsm_lab.hosting.limits import Limits
 from ndsm_lab.hosting.placement import METERS_PER_HOST, Place, hosting_for
-from ndsm_lab.launch.processes import CAN_FORK
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_lab.scenario.model import Scenario
+from ndsm_lab.system.limits import CAN_FORK, Limits
 
 # Fitted to the peak memory of whole commands. docs/capacity.md sets them beside measurements.
 _BASE_BYTES = 150e6

@@ -15,7 +15,7 @@ from ndsm_lab.faults.household import Faulty, HouseholdFault
 from ndsm_lab.faults.journal import Journal, forget
 from ndsm_lab.faults.kinds import Fault
 from ndsm_lab.faults.message import MessageFault, Partition
-from ndsm_lab.hosting.behaviours import behaviour_for
+from ndsm_meter.behaviour_loading import behaviour_for
 from ndsm_meter.client import Client
 from ndsm_meter.concentrator import Concentrator
 from ndsm_meter.household import Household

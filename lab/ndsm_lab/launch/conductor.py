@@ -10,11 +10,11 @@ from contextlib import suppress
 from ndsm import topics
 from ndsm.messages import Status
 from ndsm.wire import Rejected, decode
+from ndsm_lab.control.operator import Operator, earlier
 from ndsm_lab.faults.journal import Journal, Strike
 from ndsm_lab.faults.process import Freeze
 from ndsm_lab.faults.schedule import BROKER, UTILITY, Blow, Schedule
 from ndsm_lab.hosting.placement import Place
-from ndsm_lab.launch.operator import Operator, earlier
 from ndsm_lab.launch.processes import Process
 from ndsm_lab.launch.supervisor import Supervisor
 

@@ -15,7 +15,8 @@ from ndsm.errors import InputError
 from ndsm.messages import Ack, Price
 from ndsm_broker.credentials import OPERATOR_LOGINS, Credentials, issue_credentials
 from ndsm_broker.local import Engine, LocalBroker
-from ndsm_lab.access import Access
+from ndsm_broker.login import Access
+from ndsm_lab.control.operator import Operator, earlier, operating
 from ndsm_lab.faults.journal import FILE_NAME, to_file
 from ndsm_lab.faults.process import Freeze, KillBroker
 from ndsm_lab.faults.schedule import Schedule
@@ -23,11 +24,10 @@ from ndsm_lab.hosting.capacity import check_run
 from ndsm_lab.hosting.placement import Place, concentrators, hosts, lone_meters, place
 from ndsm_lab.launch.conductor import Conductor
 from ndsm_lab.launch.job import Job, UtilityJob
-from ndsm_lab.launch.operator import Operator, earlier, operating
 from ndsm_lab.launch.supervisor import UTILITY, Supervisor
-from ndsm_lab.launch.threads import in_thread
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
+from ndsm_lab.system.threads import in_thread
 
 ENGINE_NAMES = {"mosquitto": "Mosquitto", "nats": "the NATS server"}
 

@@ -12,11 +12,11 @@ from typing import Any
 from ndsm.endpoint import Endpoint
 from ndsm.errors import NdsmError
 from ndsm.section import Section
-from ndsm_lab.eventloop import run_until_stopped
 from ndsm_lab.faults.journal import FILE_NAME
 from ndsm_lab.hosting.host import Host
 from ndsm_lab.hosting.serve import serve_hosts
-from ndsm_lab.logs import send_log_to
+from ndsm_lab.system.eventloop import run_until_stopped
+from ndsm_lab.system.logs import send_log_to
 from ndsm_utility.settings import Settings
 
 

@@ -15,9 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ndsm.errors import NdsmError
+from ndsm_lab.system.limits import CAN_FORK
 
-# macOS has fork, but its system libraries may crash in a forked child.
-CAN_FORK = sys.platform == "linux"
 KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 
 log = logging.getLogger(__name__)

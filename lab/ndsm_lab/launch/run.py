@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ndsm_broker.local import Engine
-from ndsm_lab.access import Access
+from ndsm_broker.login import Access
 from ndsm_lab.hosting.capacity import check_run
 from ndsm_lab.launch.grid import Launch, launched
-from ndsm_lab.launch.threads import in_thread
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.results.result import Result
 from ndsm_lab.scenario.fleet import resolve
 from ndsm_lab.scenario.model import Scenario
+from ndsm_lab.system.threads import in_thread
 
 
 async def run(

@@ -14,8 +14,8 @@ from ndsm_broker.local import LocalBroker
 from ndsm_lab.faults.schedule import BROKER, UTILITY
 from ndsm_lab.launch.job import Job, error_file
 from ndsm_lab.launch.processes import KILL, Process, Processes
-from ndsm_lab.launch.threads import in_thread
 from ndsm_lab.results.folder import RunFolder
+from ndsm_lab.system.threads import in_thread
 
 __all__ = ["BROKER", "MOST_RESTARTS", "UTILITY", "Supervisor"]
 

@@ -23,7 +23,7 @@ async def serve_utility(
     with ExitStack() as stack:
         make_utility: Callable[[Ledger], Utility] = Utility
         if metrics is not None:
-            from ndsm_lab.views.metrics import MeasuredUtility, serving
+            from ndsm_utility.metrics import MeasuredUtility, serving
 
             # Before the ledger, so that a bad address leaves nothing behind.
             make_utility = partial(MeasuredUtility, registry=stack.enter_context(serving(metrics)))

@@ -10,8 +10,8 @@ from ndsm.errors import InputError
 from ndsm.tariff import Season
 from ndsm_lab.faults.aim import Aimed
 from ndsm_lab.faults.process import Freeze
-from ndsm_lab.hosting.behaviours import behaviour_class
 from ndsm_lab.scenario.model import Scenario
+from ndsm_meter.behaviour_loading import behaviour_class
 from ndsm_utility.settings import Stay
 
 # Each takes a process of its own.

@@ -142,7 +142,7 @@ def _check_can_be_built(scenario: Scenario) -> None:
     groups = scenario.households
     if (count := sum(group.count or 1 for group in groups)) <= _SURELY_FEW:
         return
-    from ndsm_lab.hosting.limits import Limits
+    from ndsm_lab.system.limits import Limits
 
     rows = sum((group.count or 1) * (7 if group.weekly else 1) for group in groups if group.data)
     need, memory = count * _BYTES_PER_ID + rows * scenario.slots * 8, Limits.here().memory_bytes
@@ -159,7 +159,7 @@ def _as_seen_from_here(name: str) -> str:
 
 
 def _read(scenario: Scenario, group: Group) -> Readings:
-    from ndsm_lab.data.households import load_households
+    from ndsm_data.households import load_households
 
     found = load_households(
         [_as_seen_from_here(name) for name in group.data or ()],

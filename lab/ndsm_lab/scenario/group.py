@@ -16,7 +16,7 @@ from pydantic import (
 from ndsm.section import AnySpelling, Numeric, Section
 from ndsm.topics import NAME_PATTERN, RESERVED_PREFIX
 from ndsm.week import WEEKDAYS, Weekday
-from ndsm_lab.data.options import ReadOptions
+from ndsm_data.options import ReadOptions
 from ndsm_lab.faults.aim import Day, Fraction, OneOrMore
 from ndsm_lab.scenario.types import SLOT_COUNTS, TypeName
 

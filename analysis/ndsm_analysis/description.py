@@ -1,0 +1,82 @@
+"""A plan as plain data: what `ndsm plan --json` prints."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ndsm.week import WEEKDAYS
+from ndsm_analysis.assumptions import Breaches, assumptions, equation_6_breaches
+from ndsm_analysis.comparison import compare_with
+from ndsm_analysis.study import Study
+from ndsm_utility.planning.planner import Plan
+
+VERSION = 1
+
+
+def describe(study: Study, plan: Plan) -> dict[str, Any]:
+    problem, rows, breaches = plan.problem, compare_with(study, plan), equation_6_breaches(study, plan)
+    settings = study.fleet.settings({})
+    season = settings.season_on(0)
+    return {
+        "version": VERSION,
+        "meters": int(problem.demands.present.sum()),
+        "slots": settings.slots,
+        "season": season.name if season else None,
+        "next_plan_day": next(filter(settings.schedules_a_plan_on, range(1, settings.days)), None),
+        "window": window_of(study),
+        "threshold_kwh": study.threshold_kwh,
+        "weekdays": _weekdays(plan),
+        "audit": audit_of(plan),
+        "cost": {"bound": plan.bound} | {row.key: row.cost for row in rows},
+        "mechanisms": [asdict(row) for row in rows],
+        "assumptions": [asdict(each) for each in assumptions(study, plan, breaches)],
+        "households": _households(study, plan, breaches),
+    }
+
+
+def window_of(study: Study) -> list[int]:
+    """Every slot that is in the window on some weekday."""
+    return sorted({slot for window in study.problem.call.windows for slot in window})
+
+
+def audit_of(plan: Plan) -> dict[str, Any]:
+    audit = plan.audit
+    figures = {"best_gain": audit.best_gain, "mean_asked": audit.mean_asked, "margin": plan.margin}
+    return {"passed": audit.passed, **figures, "days": audit.days}
+
+
+def _weekdays(plan: Plan) -> dict[str, Any] | None:
+    problem = plan.problem
+    if problem.period == 1:
+        return None
+    return {
+        name: {
+            "window": problem.window(weekday),
+            "unshifted_peak_kwh": float(problem.totals[weekday].max()),
+            "short": bool(problem.short[weekday]),
+            "total_share": float(plan.shares[weekday].sum()),
+        }
+        for weekday, name in enumerate(WEEKDAYS)
+    }
+
+
+def _households(study: Study, plan: Plan, breaches: Breaches) -> list[dict[str, Any]]:
+    """The utility's view, on declared discomfort. With a calendar, figures are discounted averages."""
+    problem, first = plan.problem, plan.problem.first
+    classes = np.where(problem.low, "low", np.where(problem.high, "high", "medium"))
+    columns = {
+        "meter": np.array(study.fleet.ids),
+        "group": np.array([members.name for members in study.fleet.groups])[study.group_of],
+        "class": classes if window_of(study) else np.full(len(classes), None),
+        "share": problem.averaged(plan.shares)[first],
+        "shift_discomfort": problem.discomfort.max(axis=0),
+        "burden": plan.audit.burden,
+        "threat": problem.threat[first],
+        "max_discomfort": problem.offers.max_discomfort,
+        "meets_equation_6": ~breaches.first & ~breaches.second,
+    }
+    if problem.period > 1:
+        columns["share_by_weekday"] = plan.shares.T
+    lists = [column[problem.demands.present].tolist() for column in columns.values()]
+    return [dict(zip(columns, values, strict=True)) for values in zip(*lists, strict=True)]

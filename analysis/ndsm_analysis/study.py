@@ -1,0 +1,85 @@
+"""A fleet on day 0: what its meters tell the utility, and the true costs that only the lab knows."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ndsm.messages import Spread
+from ndsm.week import WEEKDAYS
+from ndsm_analysis.game import Game
+from ndsm_analysis.offline_enrolment import Survey
+from ndsm_lab.scenario.fleet import Fleet
+from ndsm_utility.arrays import Floats, Positions, on
+from ndsm_utility.planning.goal import call_for, threshold_for
+from ndsm_utility.planning.planner import Plan, plan
+from ndsm_utility.planning.problem import Problem
+from ndsm_utility.planning.reach import plan_or_advise
+from ndsm_utility.planning.rotation import Rotation
+from ndsm_utility.planning.shares import cost_of_shares, solve_shares
+
+
+class Study:
+    def __init__(self, fleet: Fleet) -> None:
+        self.fleet, self._survey = fleet, Survey(fleet)
+        self.brief = self._survey.brief
+        self.threshold_kwh = threshold_for(self.brief.tariff, self.brief.demands)
+        number_of = {name: number for number, members in enumerate(fleet.groups) for name in members.ids}
+        #: Each household's position in the fleet's groups.
+        self.group_of = np.array([number_of[name] for name in fleet.ids])
+        self._k = np.array([members.k for members in fleet.groups])[self.group_of]
+        self.omega = np.array([members.omega for members in fleet.groups])[self.group_of]
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The design problem after the first round of offers."""
+        call = call_for(self.threshold_kwh, self.brief.demands)
+        return self.brief.problem(call, self._survey.offers(call))
+
+    @property
+    def weights(self) -> Floats:
+        """Each weekday's weight in a discounted daily cost. There is one where all days are alike."""
+        return on(self.problem.first, self.problem.weights)
+
+    def plan(self, advise: bool = False) -> Plan:
+        """Raises `NoSoundPlan`, which with `advise` names a goal within reach."""
+        return self._survey.carry_out((plan_or_advise if advise else plan)(self.brief))
+
+    def schedule(self, plan: Plan, days: int) -> Iterator[tuple[int, Positions]]:
+        """Each day's weekday, and who is asked on it while all comply."""
+        problem, rotation = plan.problem, Rotation(plan.problem, plan.shares)
+        index = rotation.start(self.brief.owed)
+        for day in range(days):
+            weekday, shifted = (problem.first + day) % problem.period, np.zeros(len(index), bool)
+            shifted[rotation.select(index, weekday).asked] = True
+            yield weekday, rotation.members[shifted]
+            index = rotation.advance(index, weekday, shifted)
+
+    def bound(self) -> float | None:
+        """The value of linear programme (10) on the first offers, with no audit. None if it has none."""
+        shares = solve_shares(self.problem)
+        return None if shares is None else cost_of_shares(self.problem, shares)
+
+    def offered(self, weekday: int, spread: Spread) -> Floats:
+        """The loads that the meters offer. Those that cannot shift on that weekday keep their own."""
+        offers = self._survey.offers(call_for(self.threshold_kwh, self.brief.demands, spread))
+        blocked = offers.blocked[weekday, :, None]
+        return np.where(blocked, self.problem.desired(weekday), on(weekday, offers.load))
+
+    def game(self, weekday: int) -> Game:
+        tariff, demands = self.brief.tariff, self.brief.demands
+        free = np.array([WEEKDAYS[weekday] not in each.group.cannot_shift for each in self.fleet.groups])
+        return Game(
+            desired=on(weekday, demands.desired),
+            shiftable=on(weekday, demands.shiftable) * free[self.group_of, None],
+            k=self._k,
+            omega=self.omega,
+            threshold_kwh=math.inf if self.threshold_kwh is None else self.threshold_kwh,
+            off_peak_price=tariff.off_peak_price,
+            peak_price=tariff.peak_price,
+        )
+
+    def true_discomfort(self, problem: Problem) -> Floats:
+        """Of each offer, by weekday and household, whatever its meter declared."""
+        return np.array([self.game(w).discomfort(problem.offered(w)) for w in range(problem.period)])

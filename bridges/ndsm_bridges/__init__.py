@@ -1,0 +1,3 @@
+"""Joins field devices to a grid, each as an external meter."""
+
+__all__: list[str] = []

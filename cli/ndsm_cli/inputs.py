@@ -1,0 +1,82 @@
+"""From a command's scenario file and flags to its fleet."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ndsm.errors import InputError
+from ndsm_data.options import ReadOptions
+from ndsm_lab.results.folder import RunFolder
+from ndsm_lab.scenario.fleet import Fleet, members_of, resolve
+from ndsm_lab.scenario.model import Scenario
+from ndsm_lab.scenario.reading import load_scenario
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    file: Path | None = None
+    data: list[str] | None = None
+    count: int | None = None
+    read_options: ReadOptions | None = None
+    days: int | None = None
+    hosting: str | None = None
+    grid: str | None = None
+
+    def scenario(self) -> Scenario:
+        scenario = load_scenario(self.file) if self.file else Scenario()
+        return self._overridden(self._with_data(scenario))
+
+    def fleet(self, check: Callable[[Scenario], None] | None = None) -> Fleet:
+        """`check` may refuse the scenario before its fleet is built."""
+        scenario = self.scenario()
+        if check:
+            check(scenario)
+        if self.file or not self.data:
+            return resolve(scenario, self.file or "The flags")
+        # With no scenario file, a place in one would only confuse.
+        return Fleet(scenario, [members_of(scenario, 0, None)])
+
+    def resumed(self, folder: RunFolder) -> Fleet:
+        """The folder's own fleet. Only the number of days and the network may change."""
+        fleet = folder.fleet()
+        if self.file or self.data:
+            free = {"days", "network"}
+            given = self.scenario()
+            if given.model_dump(exclude=free) != fleet.scenario.model_dump(exclude=free):
+                raise InputError(
+                    f"{folder.path} holds a run of another scenario. Leave the scenario out to continue that "
+                    "run, or choose a new --out."
+                )
+            return replace(fleet, scenario=given)
+        return replace(fleet, scenario=self._overridden(fleet.scenario))
+
+    def _overridden(self, scenario: Scenario) -> Scenario:
+        network = {
+            key: str(value) for key, value in (("hosting", self.hosting), ("grid", self.grid)) if value
+        }
+        return scenario.changed(days=scenario.days if self.days is None else self.days, network=network)
+
+    def _with_data(self, scenario: Scenario) -> Scenario:
+        """The flags go to the groups with data. --data replaces a sole such group's files, or all groups."""
+        keys: dict[str, Any] = self.read_options.model_dump(exclude_none=True) if self.read_options else {}
+        if self.count is not None:
+            keys["count"] = self.count
+        groups = scenario.document()["households"]
+        from_data = [group for group in groups if "data" in group]
+        if self.data:
+            keys["data"] = [str(Path(name).expanduser().absolute()) for name in self.data]
+            if len(from_data) != 1:
+                if "households" in scenario.model_fields_set:
+                    log.warning("--data replaces the households of %s.", self.file)
+                groups = from_data = [{}]
+        elif keys and not from_data:
+            raise InputError(
+                f"--{next(iter(keys)).replace('_', '-')} applies to meter files. Add --data FILE."
+            )
+        for group in from_data:
+            group.update(keys)
+        return scenario.changed(households=groups)

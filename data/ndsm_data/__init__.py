@@ -1,0 +1,3 @@
+"""Households' meter files, read as they were downloaded or saved."""
+
+__all__: list[str] = []

@@ -1,0 +1,224 @@
+"""All the sources together: who the households are, and which have enough readings."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from fnmatch import fnmatchcase
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from ndsm.errors import InputError
+from ndsm.topics import RESERVED_PREFIX
+from ndsm_data.files import find_files
+from ndsm_data.formats import Part, read_file
+from ndsm_data.homes import MOST_UNSEEN_HOURS, Home, build_home, merged, unseen_hours
+from ndsm_data.options import ReadOptions, setting
+from ndsm_data.series import DAY, Account, NoReadingsError, Run, listed, moment
+
+# Leaves room, within 48 characters, for the number of a resampled copy.
+_ID_LENGTH = 38
+
+
+@dataclass(frozen=True)
+class Dataset:
+    homes: list[Home]  # sorted by id
+    export_kwh: float  # also of meters that only export
+    accounts: list[Account]
+    warnings: list[str]
+
+
+def read_dataset(sources: Sequence[str], options: ReadOptions, base: Path) -> Dataset:
+    name = ", ".join(sources[:3]) + (" and more" if len(sources) > 3 else "")
+    overall = Account(name)
+    parts, passed_over = _read_parts(sources, options, base, name)
+    owned = _by_household(parts, options, overall)
+    ids = _ids(owned)
+    homes, export_kwh = [], 0.0
+    left_out: dict[str, list[str]] = {}
+    for owner in _selected(ids, options, overall):
+        runs = _channels(ids[owner], owned.pop(owner), overall)
+        chosen = _within_dates(runs, options)
+        export_kwh += _export_kwh(chosen)
+        if home := _home(ids[owner], chosen, overall):
+            homes.append(home)
+        else:
+            left_out.setdefault(_why_left_out(runs, chosen), []).append(ids[owner])
+    reasons = [f"left out {listed(names, 20)}: {cause}." for cause, names in left_out.items()]
+    if not homes:
+        remedies = [
+            f"If the export is really import, give {part.account.import_remedy}."
+            for part in parts
+            if part.account.import_remedy
+        ]
+        advice = remedies[:1] or ["Give at least one whole day of a household's consumption."]
+        raise overall.error(" ".join(["no household has enough readings:", *reasons, *advice]))
+    overall.warnings += reasons
+    warnings = [*passed_over, *(each for part in parts for each in part.account.all_warnings())]
+    homes.sort(key=lambda home: home.id)
+    return Dataset(homes, export_kwh, [part.account for part in parts], warnings + overall.all_warnings())
+
+
+def _read_parts(
+    sources: Sequence[str], options: ReadOptions, base: Path, name: str
+) -> tuple[list[Part], list[str]]:
+    parts: list[Part] = []
+    problems: list[str] = []
+    passed_over: list[str] = []
+    for file in find_files(sources, base):
+        try:
+            parts += read_file(file, options)
+        except NoReadingsError as refusal:
+            (problems if file.named else passed_over).append(str(refusal))
+        except InputError as error:
+            problems.append(str(error))
+            if len(problems) >= 10:
+                break
+    if problems or not parts:
+        problems = problems or passed_over[:10] or ["no file was given. Name a meter file."]
+        raise InputError(problems[0]) if len(problems) == 1 else InputError.listing(name, problems)
+    return parts, [f"skipped {refusal}" for refusal in passed_over]
+
+
+def _by_household(parts: list[Part], options: ReadOptions, overall: Account) -> dict[str, list[list[Run]]]:
+    """Each household's runs, file by file. A file that names no household is one of its own."""
+    owned: dict[str, list[list[Run]]] = {}
+    taken = {run.household for part in parts for run in part.runs}
+    spans = []
+    for part in parts:
+        stem = part.stem
+        if nameless := [run.start for run in part.runs if run.household is None and len(run.start)]:
+            stem = next(
+                each
+                for n in range(1, len(taken) + 2)
+                if (each := f"{stem}-{n}" if n > 1 else stem) not in taken
+            )
+            taken.add(stem)
+            spans.append((min(each.min() for each in nameless), max(each.max() for each in nameless)))
+        here: dict[str, list[Run]] = {}
+        several = len({run.household for run in part.runs}) > 1
+        for run in part.runs:
+            if options.one_household and several:
+                run.channel = f"{run.household} {run.channel}"
+            here.setdefault(parts[0].stem if options.one_household else run.household or stem, []).append(run)
+        for owner, runs in here.items():
+            owned.setdefault(owner, []).append(runs)
+        part.runs = []
+    if len(spans) > 1 and not options.one_household:
+        apart = all(a[1] <= b[0] + DAY < b[1] + DAY and a[0] < b[0] for a, b in pairwise(sorted(spans)))
+        overall.warn(
+            f"{len(spans)} files or sheets name no household, so each is taken as one"
+            f"{', although their dates follow one another' if apart else ''}. "
+            f"If they are one household's, give {setting('one_household', True)}."
+        )
+    return owned
+
+
+def _ids(owners: Iterable[str]) -> dict[str, str]:
+    """An id for each name that can stand in an MQTT topic. Names that already can keep theirs."""
+    safe = {owner: _safe(owner) for owner in owners}
+    taken = {owner for owner, id_ in safe.items() if owner == id_}
+    copies: Counter[str] = Counter()
+    for owner in sorted(safe.keys() - taken):
+        stem = safe[owner]
+        while safe[owner] in taken:
+            copies[stem] += 1
+            safe[owner] = f"{stem[: _ID_LENGTH - 8]}_{copies[stem] + 1}"
+        taken.add(safe[owner])
+    return safe
+
+
+def _safe(name: str) -> str:
+    ascii_only = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    id_ = re.sub(r"[^A-Za-z0-9_-]+", "_", ascii_only).lstrip("_-") or "home"
+    # A copy's number would turn "ndsm" into a reserved name too.
+    return (f"home-{id_}" if f"{id_}-".startswith(RESERVED_PREFIX) else id_)[:_ID_LENGTH]
+
+
+def _selected(ids: dict[str, str], options: ReadOptions, overall: Account) -> list[str]:
+    chosen: set[str] = set()
+    for pattern in options.select or ():
+        matches = {
+            owner
+            for owner, id_ in ids.items()
+            if any(fnmatchcase(each.casefold(), pattern.casefold()) for each in (owner, id_))
+        }
+        if not matches:
+            raise overall.error(
+                f"no household matches {setting('select', pattern)}. "
+                f"The households are {listed(sorted(ids.values()))}."
+            )
+        chosen |= matches
+    return [owner for owner in ids if owner in chosen or not options.select]
+
+
+def _within_dates(runs: list[Run], options: ReadOptions) -> list[Run]:
+    if not options.first_day and not options.last_day:
+        return runs
+    first, last = _day(options.first_day or date.min), _day(options.last_day or date.max)
+    chosen = (run[(run.start >= first * DAY) & (run.start < (last + 1) * DAY)] for run in runs)
+    return [run for run in chosen if len(run.start)]
+
+
+def _home(id_: str, runs: list[Run], overall: Account) -> Home | None:
+    built = build_home(id_, [run for run in runs if run.flow == "import"])
+    if not built or (unseen := unseen_hours(built[0].kwh)) > MOST_UNSEEN_HOURS:
+        return None
+    overall.tally(
+        "{count} household(s), such as {first}, have no reading on any day for some time of day. The mean "
+        "day bridges it from its neighbours.",
+        unseen > 0,
+        listed([id_]),
+    )
+    warning = "{count} interval(s) lack one of a household's channels and count as gaps, first in {first}."
+    overall.tally(warning, built[1], id_)
+    return built[0]
+
+
+def _why_left_out(runs: list[Run], chosen: list[Run]) -> str:
+    if not any(run.flow == "import" for run in runs):
+        return "only export, and no readings of imported energy" if runs else "no readings"
+    if not chosen:
+        first, last = min(run.start.min() for run in runs), max(run.start.max() for run in runs)
+        return f"no readings in the chosen dates, only from {moment(first)[:10]} to {moment(last)[:10]}"
+    return f"too little data, with no reading on any day for over {MOST_UNSEEN_HOURS} hours of the day"
+
+
+def _export_kwh(runs: list[Run]) -> float:
+    """A channel of export says the same as the negative part of a net one."""
+    exports = [run for run in runs if run.flow == "export"]
+    stated = sum(float(run.kwh.sum()) for run in exports if not run.from_net)
+    return stated or sum(float(run.kwh.sum()) for run in exports)
+
+
+def _day(day: date) -> int:
+    return (day - date(1970, 1, 1)).days
+
+
+def _channels(id_: str, files: list[list[Run]], overall: Account) -> list[Run]:
+    by_channel: dict[tuple[str, str, bool], list[Run]] = {}
+    for run in (run for runs in files for run in runs if len(run.start)):
+        by_channel.setdefault((run.flow, run.channel, run.from_net), []).append(run)
+    channels = []
+    for runs in by_channel.values():
+        run, changed = merged(runs)
+        overall.tally(
+            "{count} reading(s) stand twice with different values, first in {first}. The later file counts.",
+            changed,
+            id_,
+        )
+        channels.append(run)
+    kinds = {frozenset(run.channel for run in runs if run.flow == "import") for runs in files} - {frozenset()}
+    if len(kinds) > 1 and (starts := [run.start for run in channels if run.flow == "import"]):
+        together = sum(map(len, starts)) > len(np.unique(np.concatenate(starts))) * 1.01
+        overall.tally(
+            "the files give {count} household(s), such as {first}, different channels for the same times, "
+            "which were added up. If they are the same energy, give only one of the files.",
+            int(together),
+            id_,
+        )
+    return channels

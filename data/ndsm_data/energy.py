@@ -1,0 +1,231 @@
+"""From a file's series to energy: kWh in intervals of the household's wall clock."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ndsm_data import registers, spacing
+from ndsm_data.options import ReadOptions, Stamp, Unit, setting
+from ndsm_data.plausibility import MOST_KW, by_sign, check_sizes
+from ndsm_data.series import (
+    DAY,
+    HOUR,
+    MINUTE,
+    Account,
+    Floats,
+    Ints,
+    Run,
+    Series,
+    commonest,
+    moment,
+)
+from ndsm_data.timeline import Timeline, timeline
+
+_PER_KILO: dict[Unit, float] = {"kWh": 1, "Wh": 1e3, "MWh": 1e-3, "kW": 1, "W": 1e3}
+_NO_VALUE = (-999, -999.9, -999.99, -9999, -99999)
+
+
+@dataclass
+class _Channel:
+    series: Series
+    line: Timeline
+    step: int
+    unit: Unit
+    assumed: bool
+
+    @property
+    def is_power(self) -> bool:
+        return self.unit in ("kW", "W")
+
+    @property
+    def mean_kw(self) -> float:
+        mean = float(np.abs(self.line.values).mean()) / _PER_KILO[self.unit]
+        return mean if self.is_power else mean * HOUR / self.step
+
+
+def to_runs(found: list[Series], options: ReadOptions, account: Account) -> list[Run]:
+    runs = [
+        Run(each.household, each.channel, each.flow, each.clock, each.clock, each.values)
+        for each in found
+        if not len(each.values)
+    ]
+    channels = _channels([each for each in found if len(each.values)], options, account)
+    verdicts = [_is_register(channel, options) for channel in channels]
+    with_register = {
+        each.series.household for each, verdict in zip(channels, verdicts, strict=True) if verdict
+    }
+    stamp = _stamp(channels, account) if not all(verdicts) else "start"
+    for channel, verdict in zip(channels, verdicts, strict=True):
+        if verdict or (verdict is None and channel.series.household in with_register):
+            run = _from_register(channel, account)
+        else:
+            if verdict is None:
+                registers.settle_doubt(channel.line.values, channel.mean_kw, account)
+            run = _from_intervals(channel, stamp, options, account)
+        runs += by_sign(run, options, account)
+    assumed = (each.unit for each in channels if each.assumed and each.series.flow == "import")
+    check_sizes(runs, next(assumed, None), account)
+    return runs
+
+
+def _channels(found: list[Series], options: ReadOptions, account: Account) -> list[_Channel]:
+    lines = [timeline(_without_markers(each, account), options, account) for each in found]
+    steps = [_step(line, options) for line in lines]
+    known = [(len(line.instant), step) for line, step in zip(lines, steps, strict=True) if step]
+    if not known:
+        raise account.no_readings(
+            "has too few readings to tell their interval. Download at least a whole day."
+        )
+    usual = max(known)[1]
+    spacing.check_step(usual, account)
+    stated = {each.unit for each in found if each.unit}
+    channels = []
+    for series, line, step in zip(found, lines, steps, strict=True):
+        unit = series.unit if series.converted else options.unit or series.unit
+        if unit and not series.converted:
+            account.note("unit", unit)
+        guess: Unit = next(iter(stated)) if len(stated) == 1 else "kWh"
+        if series.named_power and not unit:
+            guess = "W" if np.abs(line.values).mean() > MOST_KW else "kW"
+        own = step and len(line.instant) > 12 and step <= HOUR
+        if len(line.instant):
+            channels.append(_Channel(series, line, step if step and own else usual, unit or guess, not unit))
+        if step and step >= DAY - HOUR and len(line.instant) > 2 and line.seconds is None and channels:
+            channels[-1].line.seconds = np.broadcast_to(np.int64(DAY), line.instant.shape)
+    return channels
+
+
+def _step(line: Timeline, options: ReadOptions) -> int | None:
+    if line.seconds is not None and len(line.seconds):
+        return commonest(line.seconds[:: max(len(line.seconds) // 50, 1)])
+    return (options.interval_minutes or 0) * MINUTE or spacing.usual_step(line.instant)
+
+
+def _without_markers(series: Series, account: Account) -> Series:
+    if series.values.min() > -999 or (keep := ~np.isin(series.values, _NO_VALUE)).all() or not keep.any():
+        return series
+    account.tally("took {count} value(s) such as -999 as gaps.", len(keep) - int(keep.sum()))
+    offset, seconds = series.offset, series.seconds
+    return replace(
+        series,
+        clock=series.clock[keep],
+        values=series.values[keep],
+        offset=None if offset is None else offset[keep],
+        seconds=None if seconds is None else seconds[keep],
+    )
+
+
+def _is_register(channel: _Channel, options: ReadOptions) -> bool | None:
+    if options.readings:
+        return options.readings == "cumulative"
+    if channel.series.cumulative is not None or channel.is_power:
+        return bool(channel.series.cumulative)
+    return registers.looks_cumulative(channel.series, channel.line.values, channel.mean_kw)
+
+
+def _stamp(channels: list[_Channel], account: Account) -> Stamp:
+    """Where the header is silent: whole days of end stamps run from one step past midnight to midnight."""
+    if stated := channels[0].series.stamp:
+        if "stamps" not in account.facts:
+            account.note("stamps", f"the {stated} of each interval")
+        return stated
+    ends = doubts = 0
+    for each in channels:
+        first, last = (
+            int(each.line.instant[n] + each.line.shift[n] + 30) // MINUTE * MINUTE for n in (0, -1)
+        )
+        early = MINUTE if each.step > MINUTE and first % each.step == each.step - MINUTE else 0
+        first, last = (first + early) % DAY, (last + early) % DAY
+        ends += first == each.step and last == 0
+        doubts += (last == 0 and first != 0) or (first == each.step and last != DAY - each.step)
+    if ends > len(channels) / 2:
+        account.note("stamps", "the end of each interval")
+        account.warn(
+            "took each stamp as the end of its interval, because the readings stop at midnight. "
+            f"If it is the start, give {setting('stamp', 'start')}."
+        )
+        return "end"
+    if doubts > len(channels) / 2:
+        account.warn(
+            f"took each stamp as its interval's start. If it is the end, give {setting('stamp', 'end')}."
+        )
+    account.note("stamps", "the start of each interval (assumed; --stamp end says otherwise)")
+    return "start"
+
+
+def _run(channel: _Channel, start: Ints, seconds: Ints, amounts: Floats) -> Run:
+    series, scale = channel.series, _PER_KILO[channel.unit]
+    return Run(
+        series.household,
+        series.channel,
+        series.flow,
+        start,
+        seconds,
+        amounts if scale == 1 else amounts / scale,
+    )
+
+
+def _from_intervals(channel: _Channel, stamp: Stamp, options: ReadOptions, account: Account) -> Run:
+    line, step = channel.line, channel.step
+    seconds = np.broadcast_to(np.int64(step), line.instant.shape) if line.seconds is None else line.seconds
+    if line.seconds is None and (
+        step % MINUTE or line.instant[0] % MINUTE or (np.diff(line.instant) != step).any()
+    ):
+        if (on_grid := spacing.snapped(line, step, account)) is None:
+            return _from_samples(channel, stamp, account)
+        line, seconds = on_grid, seconds[: len(on_grid.instant)]
+        if not options.interval_minutes:
+            seconds = spacing.durations(line, step, stamp, account)
+    start = line.instant + line.shift
+    if stamp == "end":
+        # The interval that ends as the clocks change began on the old clock.
+        follows = np.diff(line.instant) == seconds[1:]
+        start[1:][follows] = (line.instant[1:] + line.shift[:-1])[follows]
+        start += MINUTE * (step > MINUTE and start[0] % step == step - MINUTE) - seconds
+    return _run(channel, start, seconds, line.values * (seconds / HOUR) if channel.is_power else line.values)
+
+
+def _from_samples(channel: _Channel, stamp: Stamp, account: Account) -> Run:
+    """Power at uneven times holds until the next sample. So does energy for every few seconds."""
+    line = channel.line
+    steps = np.diff(line.instant)
+    values = line.values[1:] if stamp == "end" else line.values[:-1]
+    if channel.is_power:
+        account.warn("power is sampled unevenly or by the second: each sample holds until the next.")
+        return _regridded(channel, line, np.where(steps <= HOUR, values * steps / HOUR, np.nan))
+    if channel.step < MINUTE:
+        return _regridded(channel, line, np.where(steps <= 1.5 * channel.step, values, np.nan))
+    raise account.error(
+        f"the stamps from {moment(line.instant[0] + line.shift[0])} on are unevenly spaced, so the time that "
+        f"each value covers is unknown. Give {setting('interval_minutes', 30)} with the right number, "
+        f"{setting('readings', 'cumulative')} for a register, or {setting('unit', 'W')} for power."
+    )
+
+
+def _from_register(channel: _Channel, account: Account) -> Run:
+    if channel.is_power:
+        raise account.error(f"a register counts energy, not {channel.unit}. Give {setting('unit', 'kWh')}.")
+    account.note("values", "a cumulative register, read by its differences")
+    line, advance = registers.differences(channel.line, account)
+    if channel.series.read_at_end:
+        line = replace(line, instant=line.instant + channel.step)
+    wall, steps = line.instant + line.shift, np.diff(line.instant)
+    if (
+        channel.step % MINUTE
+        or (wall % MINUTE).any()
+        or np.count_nonzero(steps % channel.step) > len(steps) / 10
+    ):
+        account.warn(
+            "the register is read at uneven times, so its advance is spread evenly between readings."
+        )
+        return _regridded(channel, line, advance)
+    run = _run(channel, wall[:-1], steps, advance)[~np.isnan(advance)]
+    account.tally(
+        "the register has {count} gap(s) of over an hour. Their energy counts only in the total.",
+        int(np.count_nonzero(run.seconds > HOUR)),
+    )
+    return run
+
+
+def _regridded(channel: _Channel, line: Timeline, amounts: Floats) -> Run:
+    return _run(channel, *spacing.spread_evenly(line, amounts, channel.step))

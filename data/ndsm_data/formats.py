@@ -1,0 +1,69 @@
+"""Recognises each file's format by its content, and reads it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import PurePath
+
+from ndsm_data.energy import to_runs
+from ndsm_data.files import SUFFIXES, File
+from ndsm_data.green_button import is_xml, read_green_button
+from ndsm_data.nem12 import is_nem, read_nem12
+from ndsm_data.options import ReadOptions
+from ndsm_data.series import Account, NoReadingsError, Run, Series
+from ndsm_data.sheets import Sheet, TextSheet
+from ndsm_data.table import read_table
+
+
+@dataclass
+class Part:
+    """A file, or one sheet of it."""
+
+    stem: str  # names its household, if the content does not
+    account: Account
+    runs: list[Run]
+    refusal: NoReadingsError | None = None
+
+
+def read_file(file: File, options: ReadOptions) -> list[Part]:
+    """Raises NoReadingsError if no part of the file holds readings."""
+    parts = list(_parts(file, options))
+    usable = [part for part in parts if not part.refusal]
+    if not usable:
+        raise NoReadingsError("\n".join(str(part.refusal) for part in parts))
+    if len(usable) == 1:
+        usable[0].stem = _stem(file)
+    usable[0].account.skipped += [str(part.refusal) for part in parts if part.refusal]
+    return usable
+
+
+def _stem(file: File) -> str:
+    path = PurePath(file.name)
+    while path.suffix.lower() in SUFFIXES:
+        path = path.with_suffix("")
+    return path.name
+
+
+def _parts(file: File, options: ReadOptions) -> Iterator[Part]:
+    def part(name: str, stem: str, reader: Callable[[Account], list[Series]]) -> Part:
+        account = Account(name)
+        try:
+            return Part(stem, account, to_runs(reader(account), options, account))
+        except NoReadingsError as refusal:
+            return Part(stem, account, [], refusal)
+
+    if file.is_workbook:
+        from ndsm_data.workbook import workbook_sheets
+
+        for sheet in workbook_sheets(file, options.sheet):
+            yield part(f"{file.name} [{sheet.title}]", sheet.title, partial(_read_sheet, sheet, options))
+    elif is_xml(file):
+        yield part(file.name, _stem(file), partial(read_green_button, file))
+    else:
+        yield part(file.name, _stem(file), partial(_read_sheet, TextSheet(file), options))
+
+
+def _read_sheet(sheet: Sheet, options: ReadOptions, account: Account) -> list[Series]:
+    if is_nem(sheet.sample):
+        return read_nem12(sheet.rows(), options, account)
+    return read_table(sheet, options, account)

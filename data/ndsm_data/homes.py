@@ -1,0 +1,136 @@
+"""One household's runs, from any number of files and channels, as a grid of days."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ndsm_data.series import DAY, HOUR, MINUTE, Floats, Ints, Run, commonest
+
+MOST_UNSEEN_HOURS = 2
+
+
+@dataclass(frozen=True)
+class Home:
+    id: str
+    days: Ints  # since 1970, ascending
+    kwh: Floats  # import, as (days, intervals of the day), NaN for a gap
+    total_kwh: float
+    interval_minutes: int
+
+    def on_weekday(self, weekday: int) -> Floats:
+        """Monday is 0."""
+        days: Floats = self.kwh[(self.days + 3) % 7 == weekday]
+        return days
+
+
+def unseen_hours(days: Floats) -> float:
+    """How much of the day has no reading on any day."""
+    return 24 * int(np.isnan(days).all(axis=0).sum()) / int(days.shape[1])
+
+
+def mean_day(days: Floats) -> Floats:
+    """A time of day that has no reading at all lies on the line between its neighbours."""
+    known = ~np.isnan(days)
+    counts = known.sum(axis=0)
+    mean: Floats = np.where(known, days, 0).sum(axis=0) / np.maximum(counts, 1)
+    if not counts.all():
+        seen = np.flatnonzero(counts)
+        mean = np.interp(np.arange(len(mean)), seen, mean[seen], period=len(mean))
+    return mean
+
+
+def in_slots(kwh: Floats, slots: int) -> Floats:
+    """Intervals summed to slots along the last axis. One that is longer than a slot is shared out evenly."""
+    parts = int(np.lcm(kwh.shape[-1], slots)) // kwh.shape[-1]
+    fine = kwh if parts == 1 else np.repeat(kwh / parts, parts, axis=-1)
+    summed: Floats = fine.reshape(*kwh.shape[:-1], slots, -1).sum(axis=-1)
+    return summed
+
+
+def merged(runs: list[Run]) -> tuple[Run, int]:
+    """One channel from several files, where the later file counts, and how many readings it changed."""
+    kept, changed = [runs[-1]], 0
+    for run in reversed(runs[:-1]):
+        for later in kept:
+            if len(run.start) and len(later.start) and _spans_meet(run, later):
+                order = np.argsort(later.start, kind="stable")
+                starts, ends = (
+                    later.start[order],
+                    np.maximum.accumulate((later.start + _length(later))[order]),
+                )
+                last = np.searchsorted(starts, run.start + _length(run)) - 1
+                covered = (last >= 0) & (ends[last] > run.start)
+                first = np.minimum(np.searchsorted(starts, run.start), len(starts) - 1)
+                same = np.isclose(later.kwh[order][last], run.kwh) | np.isclose(
+                    later.kwh[order][first], run.kwh
+                )
+                changed += int(np.count_nonzero(covered & ~same))
+                run = run[~covered]
+        kept.append(run)
+    if len(kept) == 1:
+        return kept[0], 0
+    start, seconds = (
+        np.concatenate([run.start for run in kept]),
+        np.concatenate([run.seconds for run in kept]),
+    )
+    return replace(
+        runs[0], start=start, seconds=seconds, kwh=np.concatenate([run.kwh for run in kept])
+    ), changed
+
+
+def _length(run: Run) -> Ints:
+    return np.minimum(run.seconds, HOUR)
+
+
+def _spans_meet(a: Run, b: Run) -> bool:
+    return bool(a.start.min() < b.start.max() + HOUR and b.start.min() < a.start.max() + HOUR)
+
+
+def build_home(name: str, imports: list[Run]) -> tuple[Home, int] | None:
+    """The home, and how many of its intervals lack one of its channels. None if no reading is fine enough."""
+    placed = [run if run.seconds.max() <= HOUR else run[run.seconds <= HOUR] for run in imports]
+    placed = [run for run in placed if len(run.start)]
+    if not placed:
+        return None
+    step = _finest(placed)
+    cells = [_cells(run, step) for run in placed]
+    width = DAY // step
+    first = min(int(cell.min()) for cell, _ in cells) // width
+    present = np.zeros(max(int(cell.max()) for cell, _ in cells) // width - first + 1, bool)
+    for cell, _ in cells:
+        present[cell // width - first] = True
+    skipped_days, size = np.cumsum(~present) + first, int(present.sum()) * width
+    kwh, channels = np.zeros(size), np.zeros(size, np.int32)
+    for cell, amounts in cells:
+        place = cell - (first if present.all() else skipped_days[cell // width - first]) * width
+        counts = np.bincount(place, minlength=size)
+        # The two halves of a repeated hour are two samples of one time of day.
+        kwh += np.bincount(place, amounts, size) / np.maximum(counts, 1)
+        channels += counts > 0
+    usual = commonest(channels[channels > 0].astype(np.int64)) if len(cells) > 1 else 1
+    kwh[channels < usual] = np.nan
+    longest = max(placed, key=lambda run: len(run.start)).seconds
+    minutes = max(commonest(longest[:: max(len(longest) // 50, 1)]) // MINUTE, 1)
+    total = sum(float(run.kwh.sum()) for run in imports)
+    home = Home(name, np.flatnonzero(present) + first, kwh.reshape(-1, width), total, minutes)
+    return home, int(np.count_nonzero((channels > 0) & (channels < usual))) if usual > 1 else 0
+
+
+def _finest(runs: list[Run]) -> int:
+    """The longest step, in whole minutes, on which all readings start and end."""
+    step = HOUR
+    for run in runs:
+        for times in (run.seconds, run.start):
+            step = int(np.gcd(step, times[0]))
+            if (off := times % step).any():
+                step = int(np.gcd.reduce(np.r_[step, np.unique(off)]))
+    return step if step % MINUTE == 0 else MINUTE
+
+
+def _cells(run: Run, step: int) -> tuple[Ints, Floats]:
+    cell = run.start // step
+    if run.seconds.max() <= step:
+        return cell, run.kwh
+    counts = np.maximum((run.seconds + step // 2) // step, 1)
+    cells = np.repeat(cell - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    return cells, np.repeat(run.kwh / counts, counts)

@@ -1,0 +1,207 @@
+"""What each column of a table is for."""
+
+import re
+from dataclasses import dataclass
+
+from ndsm_data import words
+from ndsm_data.header import Column, Head
+from ndsm_data.options import ReadOptions, Unit, setting
+from ndsm_data.series import Account, listed
+from ndsm_data.stamps import shape_of
+from ndsm_data.timing import Timing, find_timing
+from ndsm_data.value_columns import DayColumns, Source, day_columns, value_sources
+from ndsm_data.words import meaning
+
+_METER_RANK = 3
+
+
+@dataclass(frozen=True)
+class Layout:
+    timing: Timing
+    sources: list[Source]
+    days: DayColumns | None
+    household: Column | None
+    meter: Column | None  # tells one household's meters apart
+    labels: list[Column]  # say what a row measures
+    unused: list[Column]
+    title_unit: Unit | None
+    title_household: str | None
+
+    @property
+    def values(self) -> list[Column]:
+        return self.days.columns if self.days else [source.column for source in self.sources]
+
+    @property
+    def keys(self) -> list[Column]:
+        return [column for column in (self.household, self.meter, *self.labels) if column]
+
+
+def find_layout(head: Head, options: ReadOptions, account: Account) -> Layout:
+    days, timing = _days_and_timing(head, options, account)
+    named = [head.find(name, "column", account) for name in options.column or ()]
+    taken = {*timing.others, *(days.columns if days else ()), *named}
+    free = [each for each in head.columns if each not in taken and not _counts_rows(each, timing)]
+    household, meter, ids = _id_columns(head, free, bool(days or named), options, account)
+    free = [column for column in free if column not in ids]
+    labels = [column for column in free if _is_label(column, options)]
+    free = [column for column in free if column not in labels]
+    if days:
+        sources = [Source(days.columns[0], "import")]
+    else:
+        sources = value_sources(head, free, bool(household or labels), options, account)
+        _check_times_of_day(timing, account)
+    if sources[0].household:
+        household = meter = None
+    values = days.columns if days else [source.column for source in sources]
+    if twice := [column.name for column in values if column in (household, *timing.columns)]:
+        raise account.error(
+            f"{listed(twice)} cannot hold values and also the time or the household. Name another."
+        )
+    used = {*timing.columns, *values, household, meter, *labels}
+    unused = [column for column in head.columns if column not in used]
+    _check_titles(head, [] if named or options.unit else values, labels, account)
+    return Layout(timing, sources, days, household, meter, labels, unused, _title_unit(head), _title_id(head))
+
+
+def _days_and_timing(head: Head, options: ReadOptions, account: Account) -> tuple[DayColumns | None, Timing]:
+    days = day_columns(head, options, account) if options.layout in (None, "days") else None
+    timing = find_timing(head, options, account, days.columns if days else [])
+    if days and days.numbered and timing.varies_within_days and not options.layout:
+        return None, timing  # households 1 to 24, not hours
+    if options.layout == "days" and not days:
+        raise account.error("a row for each day needs a header of times of day, such as 00:00, 00:30, 01:00.")
+    return days, Timing(timing.dates, timing.date_form, timing.others) if days else timing
+
+
+def _check_times_of_day(timing: Timing, account: Account) -> None:
+    shapes = [shape_of(cell) for cell in timing.dates[0].filled]
+    if not timing.varies_within_days and not any(shape and shape.has_time for shape in shapes):
+        raise account.no_readings(
+            f"{listed([timing.dates[0].name])} has dates but no times of day, so these are daily totals or "
+            "coarser. Download readings for every hour or finer, or name the columns of date and time with "
+            f"{setting('time_column', 'NAME')}."
+        )
+
+
+def _counts_rows(column: Column, timing: Timing) -> bool:
+    """A row number, or a row's own id: never the same twice, although time moves on."""
+    is_id = column.name == "column 1" or re.fullmatch(r"#|id|n[or]\.?|index|row|unnamed: 0", column.said)
+    moves = any(len(each.filled) > 1 for each in timing.columns)
+    if not is_id or not moves or len(column.filled) < len(column.cells):
+        return False
+    first = [cell.strip() for cell in column.cells[:20]]
+    if all(cell.isdecimal() for cell in first):
+        return column.said == "id" or abs(int(first[-1]) - int(first[0])) == len(first) - 1
+    return column.kind == "text"
+
+
+def _id_columns(
+    head: Head, free: list[Column], has_values: bool, options: ReadOptions, account: Account
+) -> tuple[Column | None, Column | None, list[Column]]:
+    """The household's column, the meter's, and all that hold ids."""
+    numeric = [column for column in free if column.kind == "number"]
+    ranks = {
+        column: rank
+        for column in free[:200]
+        if (rank := _id_rank(column)) is not None and _holds_ids(column, has_values or len(numeric) > 1)
+    }
+    if options.household_column:
+        household = head.find(options.household_column, "household_column", account)
+    elif ranks and options.layout != "wide":
+        household = min(ranks, key=lambda column: (ranks[column], -len(column.filled)))
+    else:
+        return None, None, [column for column in ranks if column.kind == "text"]
+    meters = [column for column, rank in ranks.items() if rank == _METER_RANK and column is not household]
+    return household, next(iter(meters), None), [household, *ranks]
+
+
+def _id_rank(column: Column) -> int | None:
+    """Under any header, a long number that never changes is no reading."""
+    rank, said = words.household_rank(column.name), meaning(column.name)
+    unchanging = len(column.filled) == 1 < len(column.cells) / 10 and clean_id(column.filled[0]).isdigit()
+    if rank is None and unchanging and len(column.filled[0]) >= 6 and not (said.says_energy or said.register):
+        return len(words.HOUSEHOLD_RANKS)
+    return rank
+
+
+def _holds_ids(column: Column, other_numbers: bool) -> bool:
+    if column.kind != "number":
+        return column.kind == "text" and not all(
+            meaning(cell).says_energy and not re.search(r"\d", cell) for cell in column.filled
+        )
+    said = meaning(column.name)
+    whole = all(re.fullmatch(r"[\d\s'\"=]+([.,]0)?|\d[.,]\d+[eE]\+\d\d", cell) for cell in column.filled[:50])
+    numbered = re.search(r"\d|\s[a-z]$", column.said)
+    return whole and other_numbers and not (said.unit or said.flow or numbered)
+
+
+def _is_label(column: Column, options: ReadOptions) -> bool:
+    cells = column.filled[:50]
+    named = {words.plain(label) for label in (*(options.channel or ()), *(options.export_channel or ()))}
+    by_header = words.CHANNEL.search(column.said) or words.UNIT_HEADER.search(column.said)
+    if column.kind == "number":
+        few = len(cells) <= 6 and all(re.fullmatch(r"\s*([1-9]\d?|\d\.\d\.\d)\s*", cell) for cell in cells)
+        return few and bool(words.CHANNEL.search(column.said)) and not meaning(column.name).says_energy
+    if column.kind != "text":
+        return False
+    if any(words.plain(cell) in named for cell in cells):
+        return True
+    header = meaning(column.name)
+    is_price = header.price and not re.search("rate|tari", column.said)
+    is_place = words.PLACE.search(column.said) and not by_header
+    if words.REMARK.search(column.said) or header.other or is_price or is_place:
+        return False
+    said = [meaning(cell) for cell in cells]
+    telling = sum(it.says_energy or it.other or it.part or it.price for it in said)
+    return (
+        bool(by_header)
+        or telling >= len(cells) / 2
+        or any(words.plain(cell) in words.ELECTRICITY for cell in cells)
+    )
+
+
+def _check_titles(head: Head, values: list[Column], labels: list[Column], account: Account) -> None:
+    """The header may be silent on what the title or the file's name gives away."""
+    title = " ".join(
+        [*(cell for row in head.titles[:30] for cell in row[:30]), account.name.rpartition("/")[2]]
+    )
+    said = meaning(title)
+    silent = values and not labels and not any(meaning(column.name).says_energy for column in values)
+    if silent and words.PRICE_LIST.search(words.plain(title)) and not said.flow:
+        raise account.no_readings(
+            "its title or name says that it holds prices, and no column says energy. Download the "
+            f"consumption instead, or give {setting('unit', 'kWh')} if these are readings."
+        )
+    if words.GAS.search(words.plain(title)) and not said.quantity and not labels:
+        account.warn("its title or name mentions gas. Check that these readings are of electricity.")
+
+
+def _title_unit(head: Head) -> Unit | None:
+    units = set()
+    for cell in (cell for row in head.titles for cell in row):
+        unit = meaning(cell).unit
+        # A lone W may be part of an address, and 5 kW the size of a solar roof.
+        stated = re.search(r"(^|[(\[:]|\bin|\ben)\s*(k?w|watts?)\s*($|[)\]])", cell.strip().lower())
+        if unit and not meaning(cell).price and (stated or unit not in ("W", "kW")):
+            units.add(unit)
+    return units.pop() if len(units) == 1 else None
+
+
+def _title_id(head: Head) -> str | None:
+    """A supply point or meter named in the title rows, with its id beside or below it."""
+    found = []
+    for row, below in zip(head.titles, [*head.titles[1:], []], strict=False):
+        for place, cell in enumerate(row):
+            if (rank := words.household_rank(cell)) in (0, _METER_RANK) and len(cell) < 30:
+                beside = row[place + 1 : place + 2] or [""]
+                near = (
+                    beside if len([each for each in row if each.strip()]) == 2 else below[place : place + 1]
+                )
+                found += [(rank, id_) for id_ in map(clean_id, near) if re.fullmatch(r"\w*\d{4}\w*", id_)]
+    best = {id_ for rank, id_ in found if rank == min(found)[0]}
+    return best.pop() if len(best) == 1 else None
+
+
+def clean_id(cell: str) -> str:
+    """Without the marks that keep a spreadsheet from taking an id for a number."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", cell.strip().lstrip("=").strip("'\" "))

@@ -1,0 +1,230 @@
+"""Delimited text and workbook sheets as one thing: rows of cells, in chunks."""
+
+import csv
+import io
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ndsm.errors import InputError
+from ndsm_data import limits, text
+from ndsm_data.files import File
+from ndsm_data.numbers import GAPS, is_number
+from ndsm_data.series import Floats, Ints
+from ndsm_data.stamps import shape_of
+
+Row = tuple[int, list[str]]  # its line, and its cells
+SAMPLE_ROWS = 2_000
+_CHUNK_CELLS = 100_000
+# Blanks, where no other separator fits: wide ones, any but those inside a stamp, and any.
+_BLANKS = (r"\s{2,}", r"\s+(?!\d\d?:\d\d|[AaPp][Mm]\b|\()", r"\s+(?![AaPp][Mm]\b|\()")
+
+
+@dataclass
+class Texts:
+    """A column as its distinct texts, and which of them each row has."""
+
+    codes: Ints
+    distinct: list[str]
+
+    @classmethod
+    def of(cls, cells: "Sequence[str] | pd.Series[str]") -> "Texts":
+        codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
+        return cls(codes, distinct.tolist())
+
+    def __getitem__(self, row: int | np.integer) -> str:
+        return self.distinct[int(self.codes[row])]
+
+
+@dataclass
+class Chunk:
+    lines: Ints
+    texts: dict[int, Texts]
+    numbers: dict[int, Floats] = field(default_factory=dict)  # value columns that were plain numbers
+    misfits: list[Row] = field(default_factory=list)  # rows with too many or too few cells
+
+
+@dataclass(frozen=True)
+class Request:
+    first_line: int
+    width: int  # cells in a usual row
+    widest: int  # cells that a row may fill
+    texts: Sequence[int]
+    values: Sequence[int] = ()
+    decimal_mark: str | None = None
+
+
+class Sheet(ABC):
+    """A table whose first rows are at hand, and that can be read through any number of times."""
+
+    sample: list[Row]
+    description: str
+    usual_mark: str | None  # the decimal mark that this kind of file implies
+
+    @abstractmethod
+    def rows(self) -> Iterator[Row]: ...
+
+    @abstractmethod
+    def chunks(self, request: Request) -> Iterator[Chunk]: ...
+
+
+def chunks_of(rows: Iterable[Row], request: Request, *, ragged: bool = False) -> Iterator[Chunk]:
+    wanted = [*request.texts, *request.values]
+    last = max(wanted)
+    fewest = 0 if ragged else min(last + 1, request.width)
+    remaining = (row for row in rows if row[0] >= request.first_line and any(row[1]))
+    while batch := list(islice(remaining, max(_CHUNK_CELLS // request.widest, 1))):
+        fitting, misfits = [], []
+        for row in batch:
+            cells = row[1]
+            if len(cells) < fewest or (
+                len(cells) > request.widest and "".join(cells[request.widest :]).strip()
+            ):
+                misfits.append(row)
+            else:
+                cells += [""] * (last + 1 - len(cells))
+                fitting.append(row)
+        columns = {column: Texts.of([cells[column] for _, cells in fitting]) for column in wanted}
+        yield Chunk(np.array([line for line, _ in fitting], np.int64), columns, misfits=misfits)
+
+
+class TextSheet(Sheet):
+    def __init__(self, file: File) -> None:
+        self.file = file
+        head: list[str] = []
+        for block in text.blocks(file, limits.MB):
+            head += text.lines(block)
+            if sum(map(bool, head)) >= 50 or len(head) > 100_000:
+                break
+        head = head[: SAMPLE_ROWS + next((n for n, line in enumerate(head) if line), 0)]
+        self.separator = _find_separator([line for line in head if line.strip()][:200])
+        self.sample = [row for row in self._rows(head, 1) if "".join(row[1]).strip()]
+        names = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+        self.description = f"text separated by {names.get(self.separator, 'blanks')}"
+        self.usual_mark = {",": ".", ";": ","}.get(self.separator)
+
+    def rows(self) -> Iterator[Row]:
+        line = 1
+        for lines in map(text.lines, text.blocks(self.file)):
+            yield from self._rows(lines, line)
+            line += len(lines)
+
+    def chunks(self, request: Request) -> Iterator[Chunk]:
+        line = 1
+        for block in text.blocks(self.file):
+            if line < request.first_line:
+                *above, block = re.split(rb"\r\r\n|\r\n?|\n", block, maxsplit=request.first_line - line)
+                line += len(above)
+            if regular := self._regular(block, line, request):
+                yield regular[0]
+                line += regular[1]
+            else:
+                lines = text.lines(block)
+                yield from chunks_of(self._rows(lines, line), request)
+                line += len(lines)
+
+    def _regular(self, block: bytes, line: int, request: Request) -> tuple[Chunk, int] | None:
+        """The quick way, where every line is empty or of the usual width. Also counts the lines."""
+        if (
+            len(self.separator) > 1
+            or max([*request.texts, *request.values]) >= request.width
+            or b"\0" in block
+        ):
+            return None
+        letters = np.frombuffer(block, np.uint8)
+        ends = np.flatnonzero(letters == ord("\n"))
+        filled = np.flatnonzero(np.diff(ends, prepend=-1) > 1 + (letters[ends - 1] == ord("\r")))
+        separators = letters == ord(self.separator)
+        if b'"' in block:
+            separators &= ~np.logical_xor.accumulate(letters == ord('"'))
+        if not len(filled) or np.count_nonzero(separators) != len(filled) * (request.width - 1):
+            return None
+        # One spare column shows a row that is too long, even beside one that is too short.
+        spare = range(min(request.width, request.widest), request.width + 1)
+        for numeric in (request.values, ()) if request.decimal_mark else ((),):
+            frame = self._frame(block, request, numeric, spare)
+            if frame is not None and len(frame) == len(filled) and frame[list(spare)].isna().all(axis=None):
+                numbers = {column: frame[column].to_numpy() for column in numeric}
+                if not any((np.abs(values) >= limits.VALUE).any() for values in numbers.values()):
+                    rest = [column for column in (*request.texts, *request.values) if column not in numbers]
+                    return Chunk(line + filled, {n: Texts.of(frame[n]) for n in rest}, numbers), len(ends)
+        return None
+
+    def _frame(
+        self, block: bytes, request: Request, numeric: Sequence[int], spare: range
+    ) -> pd.DataFrame | None:
+        kinds: dict[int, Any] = dict.fromkeys([*request.texts, *request.values], object)
+        kinds |= dict.fromkeys([*numeric, *spare], np.float64)
+        gaps: dict[Any, Sequence[str]] = {**dict.fromkeys(numeric, GAPS), **dict.fromkeys(spare, ("",))}
+        header = self.separator.join(map(str, range(request.width + 1))).encode()
+        try:
+            return pd.read_csv(
+                io.BytesIO(header + b"\n" + block),
+                sep=self.separator,
+                header=0,
+                names=range(request.width + 1),
+                index_col=False,
+                usecols=sorted(kinds),
+                dtype=kinds,
+                decimal=request.decimal_mark or ".",
+                na_values=gaps,
+                keep_default_na=False,
+                skipinitialspace=True,
+            )
+        except ValueError:
+            return None
+
+    def _rows(self, lines: list[str], first: int) -> Iterator[Row]:
+        if len(self.separator) > 1:
+            yield from ((n, _split(line, self.separator)) for n, line in enumerate(lines, first))
+            return
+        reader = csv.reader((line + "\n" for line in lines), delimiter=self.separator, skipinitialspace=True)
+        done = 0
+        try:
+            for cells in reader:
+                if reader.line_num > done + 1 and _swallows_rows(cells, self.separator):
+                    raise csv.Error
+                yield first + done, cells
+                done = reader.line_num
+        except csv.Error:
+            raise InputError(
+                f"{self.file.name}: line {first + done}: a quotation mark is not closed, or a cell is over "
+                f"the limit of {csv.field_size_limit():,} characters. Mend the line."
+            ) from None
+
+
+def _swallows_rows(cells: list[str], separator: str) -> bool:
+    inner = [line for cell in cells for line in cell.split("\n")[1:] if separator in line]
+    return any(_is_value(cell) for line in inner for cell in line.split(separator))
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if len(separator) > 1:
+        return re.split(separator, line.strip())
+    return next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or shape_of(cell) is not None
+
+
+def _find_separator(lines: list[str]) -> str:
+    """The one that cuts most lines into dates and numbers. A comma comes last: it may be a decimal mark."""
+
+    def fit(separator: str) -> int:
+        rows = [_split(line, separator) for line in lines]
+        return sum(len(cells) > 1 and any(map(_is_value, cells[:40])) for cells in rows)
+
+    fits = {separator: fit(separator) for separator in "\t;|,"}
+    best = next(separator for separator, count in fits.items() if count >= 0.8 * max(fits.values()))
+    blank_fits = [separator for separator in _BLANKS if fit(separator) > len(lines) / 2]
+    dated = any(shape_of(cell) for line in lines for cell in _split(line, best)[:40])
+    if not blank_fits or (fits[best] > len(lines) / 2 and (dated or best != ",")):
+        return best
+    return min(blank_fits, key=lambda each: len({len(_split(line, each)) for line in lines}))

@@ -1,0 +1,204 @@
+"""One pass over a table that keeps only numbers: each row's group, time and values."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ndsm_data import limits, words
+from ndsm_data.date_order import find_date_order
+from ndsm_data.header import Head, kind_of
+from ndsm_data.layout import Layout, clean_id
+from ndsm_data.numbers import Numbers, is_gap, unit_after
+from ndsm_data.options import ReadOptions
+from ndsm_data.row_times import NUMBERED_DAY, row_times
+from ndsm_data.series import DAY, Account, Floats, Ints, Mask, listed
+from ndsm_data.sheets import Chunk, Request, Sheet
+from ndsm_data.stamps import NO_OFFSET
+from ndsm_data.words import meaning
+
+_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Group:
+    household: str | None
+    meter: str
+    labels: tuple[str, ...]
+
+
+@dataclass
+class Rows:
+    clock: Ints
+    offset: NDArray[np.int32] | None
+    values: Floats  # a column for each value column
+
+
+class RowReader:
+    def __init__(
+        self, sheet: Sheet, head: Head, layout: Layout, options: ReadOptions, account: Account
+    ) -> None:
+        self.sheet, self.head, self.layout, self.account = sheet, head, layout, account
+        self.options = options
+        self.numbers = _number_reader(sheet, layout, options, account)
+        date = layout.timing.dates[0]
+        column = sheet.chunks(self._request([date.index]))
+        self.order = options.date_order or find_date_order(
+            date.filled, (chunk.texts[date.index].distinct for chunk in column), account
+        )
+        self.is_numbered = bool(layout.timing.step or (layout.days and layout.days.numbered))
+        self.known_texts = {column.said for column in head.columns}
+        self.known_texts |= {words.plain(cell) for column in layout.labels for cell in column.filled[:1]}
+        self.groups: dict[Group, int] = {}
+        self.parts: dict[str, list[NDArray[Any]]] = {"group": [], "clock": [], "offset": [], "values": []}
+        self.problems: list[tuple[int, str]] = []
+        self.notes: list[int] = []  # the first lines of mere text
+        self.broken = self.rows = self.remarks = self.last_line = 0
+
+    def read(self) -> Iterator[tuple[Group, Rows]]:
+        texts = [column.index for column in (*self.layout.timing.columns, *self.layout.keys)]
+        for chunk in self.sheet.chunks(self._request(texts, with_values=True)):
+            self._add(chunk)
+            if self.rows * len(self.layout.values) > limits.READINGS:
+                raise self.account.error(f"over the limit of {limits.READINGS:,} readings. Split the file.")
+            if self.broken > max(1_000, self.rows):
+                break
+        self._report()
+        return self._grouped()
+
+    def _request(self, texts: list[int], *, with_values: bool = False) -> Request:
+        values = [column.index for column in self.layout.values] if with_values else []
+        head = self.head
+        return Request(head.first_line, head.width, len(head.columns), texts, values, self.numbers.mark)
+
+    def _add(self, chunk: Chunk) -> None:
+        for line, cells in chunk.misfits:
+            if not self._skip_remark(line, cells, any(kind_of(cell) == "date" for cell in cells[:30])):
+                self._broken(line, f"it has {len(cells)} cells, and the other rows have {self.head.width}")
+        if not len(chunk.lines):
+            return
+        times = row_times(chunk, self.layout.timing, self.order)
+        group = self._group_codes(chunk)
+        keep = times.valid & (group >= 0)
+        for row in np.flatnonzero(~keep):
+            self._without_place(chunk, int(row), bool(times.valid[row]))
+        values = np.column_stack([self._values(chunk, column.index, keep) for column in self.layout.values])
+        second = 0 if self.layout.days else times.second
+        clock = times.day * (NUMBERED_DAY if self.is_numbered else DAY) + second
+        offset = times.offset.astype(np.int32)
+        if offset.max() == NO_OFFSET:
+            offset = np.broadcast_to(np.int32(NO_OFFSET), offset.shape)
+        self.rows += int(np.count_nonzero(keep))
+        self.last_line = int(chunk.lines.max(where=keep, initial=self.last_line))
+        for name, part in {"group": group, "clock": clock, "offset": offset, "values": values}.items():
+            self.parts[name].append(part if keep.all() else part[keep])
+
+    def _values(self, chunk: Chunk, column: int, keep: Mask) -> Floats:
+        if column in chunk.numbers:
+            return chunk.numbers[column]
+        texts = chunk.texts[column]
+        values, broken = self.numbers.parse(texts.distinct)
+        for row in np.flatnonzero(broken[texts.codes] & keep):
+            self._broken(int(chunk.lines[row]), f"{listed([texts[row]])} is not a number like the others")
+        return values[texts.codes]
+
+    def _group_codes(self, chunk: Chunk) -> NDArray[np.int32]:
+        """A number for each row's household and labels, or -1 where the household is missing or a total."""
+        codes = np.zeros(len(chunk.lines), np.int64)
+        for place, column in enumerate(self.layout.keys):
+            texts = chunk.texts[column.index]
+            codes = pd.factorize(codes * len(texts.distinct) + texts.codes)[0] if place else texts.codes
+        examples = np.empty(codes.max() + 1, np.int64)
+        examples[codes] = np.arange(len(codes))
+        return np.array([self._group_code(chunk, row) for row in examples.tolist()], np.int32)[codes]
+
+    def _group_code(self, chunk: Chunk, row: int) -> int:
+        layout = self.layout
+        household = clean_id(chunk.texts[layout.household.index][row]) if layout.household else None
+        if household is not None and (not household or words.TOTAL.fullmatch(household.lower())):
+            return -1
+        meter = clean_id(chunk.texts[layout.meter.index][row]) if layout.meter else ""
+        labels = (_label(column.said, chunk.texts[column.index][row]) for column in layout.labels)
+        return self.groups.setdefault(Group(household, meter, tuple(filter(None, labels))), len(self.groups))
+
+    def _without_place(self, chunk: Chunk, row: int, has_time: bool) -> None:
+        if self.broken > max(1_000, self.rows + len(chunk.lines) // 20):
+            self.broken += 1  # the file will be refused, so the details can wait
+            return
+        cells = [texts[row] for texts in chunk.texts.values()]
+        stamp = " ".join(chunk.texts[column.index][row] for column in self.layout.timing.columns)
+        has_value = any(not np.isnan(numbers[row]) for numbers in chunk.numbers.values()) or any(
+            kind_of(chunk.texts[column.index][row]) == "number"
+            for column in self.layout.values
+            if column.index in chunk.texts
+        )
+        if not self._skip_remark(int(chunk.lines[row]), cells, has_value):
+            cause = "it names no household" if has_time else f"{listed([stamp])} is not a date and time"
+            self._broken(int(chunk.lines[row]), cause)
+
+    def _skip_remark(self, line: int, cells: list[str], has_data: bool) -> bool:
+        """Whether the row is empty, a total, a note or the header again."""
+        said = [words.plain(cell) for cell in cells[:8] if cell.strip()]
+        is_total = any(words.TOTAL.search(cell) and cell not in self.known_texts for cell in said)
+        if has_data and not is_total:
+            return False
+        self.remarks += bool(said)
+        if not is_total and not self.known_texts.issuperset(said) and len(self.notes) < 100:
+            self.notes.append(line)
+        return True
+
+    def _broken(self, line: int, cause: str) -> None:
+        self.broken += 1
+        if len(self.problems) < 100:
+            self.problems.append((line, cause))
+
+    def _report(self) -> None:
+        if self.remarks:
+            self.account.skipped.append(f"{self.remarks:,} row(s) of totals, notes or repeated headers")
+        if among := [line for line in self.notes if line < self.last_line]:
+            more = " and later lines like it" if len(among) > 1 else ""
+            self.account.warn(
+                f"line {min(among)}: no date and value among the readings, so it was skipped{more}."
+            )
+        shown = [f"line {line}: {cause}" for line, cause in sorted(self.problems)[:_SHOWN]]
+        if not self.rows or self.broken > max(3, self.rows * len(self.layout.values) / 20):
+            raise self.account.error(
+                "\n  ".join(["too many rows cannot be read. Mend or delete them, starting with:", *shown])
+            )
+        for problem in shown:
+            self.account.warn(f"{problem}, so it was skipped.")
+        self.account.tally("{count} more broken rows or values were skipped.", self.broken - len(shown))
+
+    def _grouped(self) -> Iterator[tuple[Group, Rows]]:
+        group = np.concatenate(self.parts.pop("group"))
+        order = np.argsort(group, kind="stable") if (group[1:] < group[:-1]).any() else slice(None)
+        ends = np.cumsum(np.bincount(group, minlength=len(self.groups))).tolist()
+        stated = any(len(part) and part.max() != NO_OFFSET for part in self.parts["offset"])
+        offset = np.concatenate(self.parts.pop("offset"))[order] if stated else None
+        clock, values = (np.concatenate(self.parts.pop(name))[order] for name in ("clock", "values"))
+        for each, start, end in zip(self.groups, [0, *ends], ends, strict=False):
+            if end > start:
+                yield (
+                    each,
+                    Rows(clock[start:end], None if offset is None else offset[start:end], values[start:end]),
+                )
+
+
+def _label(header: str, cell: str) -> str:
+    """What a cell says of its row's channel. A remark on quality must not split a channel in two."""
+    label = " ".join(words.ESTIMATED.sub(" ", words.plain(cell)).split())
+    # Anywhere but under "unit", a lone W is west or winter.
+    return "" if is_gap(label) or (label == "w" and not words.UNIT_HEADER.search(header)) else label
+
+
+def _number_reader(sheet: Sheet, layout: Layout, options: ReadOptions, account: Account) -> Numbers:
+    cells = [cell for column in layout.values[:50] for cell in column.filled[:400]]
+    said = [column.name for column in layout.values[:1]] + [unit_after(cell) for cell in cells[:1]]
+    said += [cell for column in layout.labels for cell in column.filled[:5]]
+    units = {options.unit} if options.unit else {layout.title_unit, *(meaning(each).unit for each in said)}
+    numbers = Numbers(account, options.decimal, sheet.usual_mark, bool(units & {"Wh", "W"}))
+    numbers.parse(cells)
+    return numbers

@@ -1,0 +1,195 @@
+"""Which columns of a table tell the time, and how."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from ndsm_data import stamps, words
+from ndsm_data.header import Column, Head
+from ndsm_data.options import ReadOptions, Stamp, setting
+from ndsm_data.series import DAY, HOUR, MINUTE, Account, listed
+
+DateForm = Literal["text", "seconds", "milliseconds", "serial", "parts"]
+TimeForm = Literal["clock", "numbered", "hhmm", "fraction"]
+_RANGES: dict[DateForm, tuple[float, float]] = {
+    "seconds": (9e8, 4e9),
+    "milliseconds": (9e11, 4e12),
+    "serial": (33_000, 73_000),
+}
+
+
+@dataclass(frozen=True)
+class Timing:
+    dates: list[Column]  # one, or year, month and day
+    date_form: DateForm
+    others: list[Column]  # every column that is about time, and so holds no energy
+    time: Column | None = None
+    time_form: TimeForm = "clock"
+    minute: Column | None = None
+    first_number: int = 0
+    step: int | None = None  # of numbered periods, in seconds
+    stamp: Stamp | None = None
+
+    @property
+    def columns(self) -> list[Column]:
+        return [*self.dates, *(column for column in (self.time, self.minute) if column)]
+
+    @property
+    def has_end(self) -> bool:
+        """Whether the stamps are starts, and another column has the ends."""
+        return self.stamp == "start" and any(words.END.search(column.said) for column in self.others)
+
+    @property
+    def is_utc(self) -> bool:
+        return any(words.UTC.search(column.said) for column in self.columns)
+
+    @property
+    def varies_within_days(self) -> bool:
+        return self.time is not None or (
+            self.date_form != "parts" and _has_times(self.dates[0], self.date_form)
+        )
+
+
+def period_seconds(periods: int) -> int | None:
+    """The length of a period, from how many a day has. A day may be an hour short or long."""
+    steps = (minutes * MINUTE for minutes in (60, 30, 20, 15, 10, 5, 1))
+    return next((step for step in steps if abs(periods * step - DAY) in (0, HOUR)), None)
+
+
+def find_timing(head: Head, options: ReadOptions, account: Account, values: list[Column]) -> Timing:
+    """`values` are columns already known to hold values."""
+    named = [head.find(name, "time_column", account) for name in options.time_column or ()]
+    columns = [column for column in head.columns if column not in values]
+    forms = {column: form for column in columns if (form := _date_form(column, column in named))}
+    parts = {part: _part(columns, part) for part in words.DATE_PARTS}
+    clocks = [column for column in columns if column not in forms and _time_form(column, column in named)]
+    others = [*forms, *clocks, *(column for column in parts.values() if column)]
+    dated = [column for column in named if column in forms] or list(forms)
+    if named and not all(column in others for column in named):
+        raise account.error(
+            f"{listed(column.name for column in named)} holds no dates or times. Name another."
+        )
+    if dated:
+        date = _best(dated, account, forms)
+        timing = Timing([date], forms[date], others, stamp=_role(date))
+    elif (year := parts["year"]) and (month := parts["month"]) and (day := parts["day"]):
+        timing = Timing([year, month, day], "parts", others)
+    else:
+        raise account.no_readings(
+            f"none of the columns {listed(column.name for column in head.columns)} holds dates. If one does, "
+            f"give {setting('time_column', 'NAME')}; dates such as 2024-03-01 18:30 are always understood."
+        )
+    clocks = [column for column in named if column in clocks] or ([] if timing.varies_within_days else clocks)
+    if clocks:
+        timing = _with_time(timing, _best(clocks, account, {}), parts["minute"], options, account)
+    return replace(timing, stamp=timing.stamp if timing.step else options.stamp or timing.stamp)
+
+
+def _floats(column: Column) -> list[float]:
+    cells = (cell.strip().replace(",", ".") for cell in column.filled)
+    return [float(cell) for cell in cells if re.fullmatch(r"\d+(\.\d+)?", cell)]
+
+
+def _date_form(column: Column, named: bool) -> DateForm | None:
+    if column.kind == "date":
+        return "text"
+    unnamed_first = column.index == 0 and column.name == "column 1"
+    about_time = any(pattern.search(column.said) for pattern in (words.TIME, words.START, words.END))
+    if column.kind != "number" or not (named or unnamed_first or about_time):
+        return None
+    if not named and words.meaning(column.name).unit:
+        return None
+    if column.filled[0].strip().isdigit() and stamps.parse(column.filled[:1], "dmy").has_date.all():
+        return "text"
+    numbers = sorted(_floats(column)) or [0]
+    return next(
+        (form for form, (low, high) in _RANGES.items() if low < numbers[len(numbers) // 2] < high), None
+    )
+
+
+def _time_form(column: Column, named: bool) -> TimeForm | None:
+    said = words.meaning(column.name)
+    if column.kind == "time":
+        return None if said.other else "clock"
+    patterns = (words.HOUR_NUMBER, words.PERIOD_NUMBER, words.TIME, words.START, words.END)
+    about_time = any(pattern.search(column.said) for pattern in patterns)
+    about_values = (
+        said.says_energy or said.other or said.price or said.quantity or re.search(r"\d", column.said)
+    )
+    if column.kind != "number" or not (named or (about_time and not about_values)):
+        return None
+    numbers = _floats(column)
+    if len(numbers) < 2 or words.DATE_PARTS["day"].search(column.said):
+        return None
+    if all((shape := stamps.shape_of(cell)) and shape.has_time for cell in column.filled):
+        return "clock"
+    if not all(number.is_integer() for number in numbers):
+        return "fraction" if max(numbers) <= 1 and not words.PERIOD_NUMBER.search(column.said) else None
+    if max(numbers) >= 100 and all(number % 100 < 60 and number <= 2400 for number in numbers):
+        return "hhmm"
+    return "numbered" if max(numbers) <= 1_500 else None
+
+
+def _part(columns: list[Column], part: str) -> Column | None:
+    pattern = words.DATE_PARTS[part]
+    return next((each for each in columns if each.kind == "number" and pattern.fullmatch(each.said)), None)
+
+
+def _has_times(column: Column, form: DateForm) -> bool:
+    if form != "text":
+        return form != "serial" or not all(number.is_integer() for number in _floats(column))
+    return len(set(stamps.parse(column.filled, "dmy").second.tolist())) > 1
+
+
+def _role(column: Column) -> Stamp | None:
+    shape = stamps.shape_of(column.filled[0]) if column.filled else None
+    if words.START.search(column.said) or (shape and shape.is_range):
+        return "start"
+    if words.END.search(column.said):
+        return "end"
+    seconds = stamps.parse(column.filled, "dmy").second
+    return "end" if DAY in seconds and 0 not in seconds else None
+
+
+def _best(columns: list[Column], account: Account, forms: dict[Column, DateForm]) -> Column:
+    def rank(column: Column) -> tuple[object, ...]:
+        form = forms.get(column)
+        return (
+            bool(words.BOOKKEEPING.search(column.said)),
+            not _has_times(column, form) if form else column.kind != "time",
+            len(column.filled) == 1,
+            bool(words.UTC.search(column.said)) or form in ("seconds", "milliseconds"),
+            ("start", None, "end").index(_role(column)),
+        )
+
+    best, *rest = sorted(columns, key=rank)
+    if rest and rank(rest[0]) == rank(best) and rest[0].cells != best.cells:
+        account.warn(
+            f"took the time from {listed([best.name])}, not from {listed([rest[0].name])}. "
+            f"If that is wrong, give {setting('time_column', rest[0].index + 1)}."
+        )
+    return best
+
+
+def _with_time(
+    timing: Timing, time: Column, minute: Column | None, options: ReadOptions, account: Account
+) -> Timing:
+    form = _time_form(time, True) or "clock"
+    timing = replace(timing, time=time, time_form=form, stamp=_role(time) or timing.stamp)
+    if form != "numbered":
+        return timing
+    if minute:
+        return replace(timing, minute=minute)
+    numbers = _floats(time)
+    first = 0 if min(numbers) == 0 else 1
+    step = (options.interval_minutes or 0) * MINUTE or period_seconds(int(max(numbers)) - first + 1)
+    if max(numbers) <= 25 and words.HOUR_NUMBER.fullmatch(time.said):
+        step = step or HOUR
+    if step is None:
+        raise account.error(
+            f"{listed([time.name])} numbers the periods of a day up to {max(numbers):.0f}, which does "
+            f"not tell their length. Give {setting('interval_minutes', 30)}, with the right number."
+        )
+    if options.stamp and step == HOUR:
+        first = int(options.stamp == "end")
+    return replace(timing, first_number=first, step=step, stamp="start")

@@ -1,0 +1,1 @@
+"""An operator's side of a running grid: pausing, stepping and injecting faults."""

@@ -1,1 +1,0 @@
-"""Households' meter files, read as they were downloaded or saved."""

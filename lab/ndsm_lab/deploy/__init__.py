@@ -1,1 +1,0 @@
-"""Compose files and Kubernetes manifests for a fleet, and what runs inside their containers."""

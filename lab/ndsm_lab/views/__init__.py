@@ -1,1 +1,0 @@
-"""Ways to see a run: the monitor, the dashboard, the report and the metrics."""

@@ -1,0 +1,126 @@
+"""Everything that the page shows, as frames. A viewer gets the newest one, whatever it has missed."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from typing import Any
+
+from ndsm_lab.results.folder import RunFolder
+from ndsm_views.dashboard.controls import Controls
+from ndsm_views.dashboard.follower import Follower
+from ndsm_views.dashboard.live import AccessSource, Live, Seat
+from ndsm_views.history import History
+from ndsm_views.wording import amount, counted, percent
+
+_FRAME_SECONDS, _KEEPALIVE_SECONDS = 0.25, 15
+_STATES = {
+    "cooperating": ("good", "Cooperating"),
+    "punishing": ("bad", "Punishing"),
+    "short": ("warning", "Short"),
+}
+
+
+class Board:
+    def __init__(self, folder: RunFolder, source: AccessSource) -> None:
+        self._name = folder.path.resolve().name
+        self._frame: str | None = None
+        self._changed = asyncio.Event()
+        self._closed = False
+        self.follower = Follower(folder, self._note_change)
+        self.live = Live(source, self.follower, self._note_change)
+        self.controls = Controls(self.follower, self.live)
+
+    async def frames(self) -> AsyncIterator[str | None]:
+        """None now and then while nothing changes, so that a dead connection is noticed."""
+        while True:
+            changed, is_last = self._changed, self._closed
+            self._frame = self._frame or json.dumps(self._content(), separators=(",", ":"))
+            yield self._frame
+            if is_last:
+                return
+            await asyncio.sleep(_FRAME_SECONDS)
+            while not changed.is_set():
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(changed.wait(), _KEEPALIVE_SECONDS)
+                if not changed.is_set():
+                    yield None
+
+    def close(self) -> None:
+        self._closed = True
+        self._note_change()
+
+    def _note_change(self) -> None:
+        self._frame = None
+        self._changed.set()
+        self._changed = asyncio.Event()
+
+    def _content(self) -> dict[str, Any]:
+        history, seat = self.follower.history, self.controls.seat()
+        events = [*self.live.events, *([*history.story.notable, *history.story.routine] if history else [])]
+        events.sort(key=lambda event: event.first)
+        return {
+            "name": self._name,
+            "status": self._status(),
+            "problem": self.follower.problem or self.live.failure or self.live.problem,
+            "steerable": seat is not None,
+            "paused": seat is not None and _is_held(seat, self.controls.pause_at(seat)),
+            "days": history.days if history else 0,
+            "tiles": _tiles(history) if history else [],
+            "events": [vars(event) for event in reversed(events)],
+            "charts": history.charts() if history else None,
+        }
+
+    def _status(self) -> str:
+        history, seat = self.follower.history, self.live.seat
+        if history is None:
+            return "Waiting for the run to start"
+        if history.days < self.follower.settled_days - 1 and not self.controls.seat():
+            return "Reading the ledger"
+        if self.follower.is_finished:
+            return "Finished"
+        if self.live.failure:
+            return "Failed"
+        if not (seat and seat.online):
+            return "Not connected to a broker"
+        if seat.programme and seat.programme.run != history.run:
+            return "The broker carries another run"
+        if not (seat.programme and (seat.utility_online or seat.has_ended)):
+            return "Waiting for the utility"
+        if seat.programme.stage in ("enrolling", "offering"):
+            return "Enrolling and planning"
+        return "Paused" if seat.pace and seat.pace.paused else "Running"
+
+
+def _is_held(seat: Seat, pause_at: int | None) -> bool:
+    """Also while the last day before the pause is open, as it is in a step."""
+    return pause_at is not None and pause_at <= (seat.price.day + 1 if seat.price else 0) + 1
+
+
+def _tiles(history: History) -> list[dict[str, str]]:
+    if (price := history.latest) is None:
+        return []
+    tone, state = _STATES[price.state]
+    deviations, silences = (
+        int(each.sum()) for each in (history.households.deviations, history.households.silences)
+    )
+    limit = "no threshold" if price.threshold_kwh is None else f"threshold {amount(price.threshold_kwh)} kWh"
+    tiles = [
+        (
+            f"Day {price.day}",
+            state,
+            f"{history.days:,} of {counted(history.settings.days, 'day')} settled",
+            tone,
+        ),
+        ("Highest price", f"{max(price.price_per_kwh):g}", "per kWh", ""),
+        ("Peak load", f"{amount(max(price.load_kwh))} kWh", limit, ""),
+        ("Asked to shift", f"{price.asked:,}", f"of {counted(len(history.ids), 'household')}", ""),
+        (
+            "Saved so far" if history.saving >= 0 else "Lost so far",
+            percent(abs(history.saving)),
+            "against nobody shifting",
+            "",
+        ),
+        ("Deviations so far", f"{deviations:,}", f"and {counted(silences, 'silence')}", ""),
+    ]
+    return [dict(zip(("label", "value", "detail", "tone"), tile, strict=True)) for tile in tiles]

@@ -1,0 +1,143 @@
+"""What the buttons do."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from ndsm.errors import NdsmError
+from ndsm.messages import Ack
+from ndsm_lab.control.injection import inject
+from ndsm_lab.faults.process import ProcessFault
+from ndsm_utility.arrays import Bools
+from ndsm_utility.day import Day
+from ndsm_utility.ledger import Ledger
+from ndsm_utility.settings import Settings
+from ndsm_views.dashboard.follower import Follower
+from ndsm_views.dashboard.live import Live, Seat
+
+_MOST_DAYS_AHEAD = 200
+
+
+class Press(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    action: Literal["pause", "resume", "step", "refuse", "silence"]
+    #: Without one, a fault goes to a household that is about to be asked.
+    meter: str | None = None
+
+
+class Controls:
+    def __init__(self, follower: Follower, live: Live) -> None:
+        self._follower, self._live = follower, live
+        self._one_at_a_time = asyncio.Lock()
+
+    def seat(self) -> Seat | None:
+        """The seat, if this folder's run can be steered from it now."""
+        seat, history = self._live.seat, self._follower.history
+        if not (seat and history and seat.online and seat.utility_online and seat.programme):
+            return None
+        is_over = seat.has_ended or self._follower.is_finished
+        return seat if seat.programme.run == history.run and not is_over else None
+
+    def pause_at(self, seat: Seat) -> int | None:
+        """Where operators want a pause. The launcher also holds a run, for a moment, to send a signal."""
+        if seat.steered or seat.pace is None:
+            return seat.wish
+        faults = self._follower.fleet.scenario.faults if self._follower.fleet else ()
+        may_be_a_hold = not seat.pace.paused and any(isinstance(fault, ProcessFault) for fault in faults)
+        return None if may_be_a_hold else seat.pace.pause_at
+
+    async def press(self, press: Press) -> str:
+        """What was done, in words. Raises `NdsmError` with why nothing was."""
+        async with self._one_at_a_time:
+            if not (seat := self.seat()):
+                raise NdsmError("The run is not going on, or its broker cannot be reached.")
+            if press.action in ("refuse", "silence"):
+                done = await self._strike(seat, press)
+                self._live.tell("note", done)
+                return done
+            day = (await _granted(seat, press.action)).day
+            said = {"pause": "Paused before", "resume": "Going on with", "step": "Playing"}
+            return f"{said[press.action]} day {day}."
+
+    async def _strike(self, seat: Seat, press: Press) -> str:
+        """Only a household that is asked can refuse, so the fault is set for the day of its turn."""
+        assert self._follower.history
+        settings, candidates = self._follower.history.settings, self._candidates(press.meter)
+        async with _held(seat, self.pause_at(seat), settings) as stays_paused:
+            with Ledger.read(self._follower.folder.ledger) as ledger:
+                day, meter = await _next_turn(ledger, candidates, press)
+            kind = "deviate" if press.action == "refuse" else "silent"
+            await inject(seat, {"kind": kind, "meter": meter, "days": [day]}, meters=[meter])
+        if press.action == "refuse":
+            done = f"{meter} is set to refuse on day {day}, its next turn."
+        else:
+            wait = settings.timing.deadline_seconds
+            done = f"{meter} is set to be silent on day {day}. The utility will wait {wait:g} s for it."
+        return done + " Step or resume to see it." * stays_paused
+
+    def _candidates(self, meter: str | None) -> Bools:
+        assert self._follower.history
+        ids, fleet = self._follower.history.ids, self._follower.fleet
+        groups = fleet.groups if fleet else ()
+        external = {name for members in groups if members.group.external for name in members.ids}
+        if meter is not None and self._follower.position(meter) is None:
+            raise NdsmError(f"This run has no meter {meter[:64]!r}.")
+        if meter in external:
+            raise NdsmError(f"Someone else runs {meter}, so it takes no fault from here.")
+        return np.array([name not in external and meter in (None, name) for name in ids])
+
+
+async def _granted(seat: Seat, action: str, **fields: Any) -> Ack:
+    ack = await seat.request(action, **fields)
+    if not ack.accepted:
+        raise NdsmError(ack.reason or "The utility said no.")
+    return ack
+
+
+@asynccontextmanager
+async def _held(seat: Seat, before: int | None, settings: Settings) -> AsyncIterator[bool]:
+    """Hold the run between two days, then let it go on as before. Yields whether it stays paused."""
+    day = (await _granted(seat, "pause")).day
+    try:
+        async with asyncio.timeout(settings.timing.enrolment_seconds + 3 * settings.timing.deadline_seconds):
+            await seat.until(
+                lambda: seat.has_ended or (seat.pace and seat.pace.paused and seat.pace.pause_at == day)
+            )
+        if seat.has_ended:
+            raise NdsmError("The run has ended.")
+        yield before is not None and before <= day
+    except TimeoutError:
+        raise NdsmError("The day that is open has not ended. Try again when it has.") from None
+    finally:
+        if not seat.has_ended and not seat.task.done():
+            await seat.request("resume", day=None if before is None else max(before, day))
+
+
+async def _next_turn(ledger: Ledger, candidates: Bools, press: Press) -> tuple[int, str]:
+    """The first day on which one of the candidates is asked if all comply, and which one."""
+    term, standing, ids = ledger.last_term(), ledger.standing(), ledger.settings.roster.meters
+    assert term and standing
+    first, end = standing.day, min(ledger.settings.days, standing.day + _MOST_DAYS_AHEAD)
+    answering = candidates & ~standing.silent if press.meter is None else candidates
+    punished = standing.punished_until >= end
+    while standing.day < end and not punished:
+        day = Day(term, standing)
+        if len(asked := np.flatnonzero(day.asked & answering)):
+            return day.number, ids[asked[0]]
+        day.follow(np.flatnonzero(day.waiting))
+        day.close_round()
+        _, standing = day.settle(ledger.run)
+        await asyncio.sleep(0)
+    if press.action == "silence" and answering.any():
+        return first, ids[int(answering.argmax())]
+    if punished:
+        raise NdsmError(
+            "The punishment lasts to the end of the run, so nobody is asked, and nobody can refuse."
+        )
+    who = f"{press.meter} is not" if press.meter else "No household is"
+    raise NdsmError(f"{who} due to be asked up to day {end - 1}, and only one that is asked can refuse.")

@@ -1,0 +1,138 @@
+"""Reads a run's ledger as it grows."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ndsm.errors import NdsmError
+from ndsm_lab.results.accounts import Account, Accounts
+from ndsm_lab.results.folder import RunFolder
+from ndsm_lab.scenario.fleet import Fleet
+from ndsm_utility.ledger import Ledger
+from ndsm_utility.settlement import ASKED, DEVIATED, SILENT
+from ndsm_views.history import History
+
+_POLL_SECONDS, _LONGEST_REST_SECONDS = 0.2, 3.0
+# A ledger cannot be read in the instant in which it is made, or changes its journal.
+_PATIENCE_SECONDS = 2.0
+_RECENT_CELLS, _FEWEST_RECENT_DAYS, _MOST_RECENT_DAYS = 1_000_000, 14, 400
+
+log = logging.getLogger(__name__)
+
+
+class Recent:
+    """Every household's last days, in a ring of fixed size."""
+
+    def __init__(self, households: int) -> None:
+        self._length = min(max(_RECENT_CELLS // households, _FEWEST_RECENT_DAYS), _MOST_RECENT_DAYS)
+        self._flags = np.zeros((self._length, households), np.uint8)
+        self._present = np.zeros((self._length, households), bool)
+        self._amounts = np.zeros((self._length, 4, households), np.float32)
+
+    def add(self, account: Account, history: History) -> None:
+        at, households = account.settled.price.day % self._length, history.households
+        self._flags[at] = account.settled.conduct.flags
+        self._present[at] = account.term.problem.demands.present
+        self._amounts[at] = households.index, households.limit, account.bills, account.discomfort
+
+    def of(self, position: int, settled_days: int) -> list[dict[str, Any]]:
+        days = []
+        for day in range(max(settled_days - self._length, 0), settled_days):
+            if self._present[at := day % self._length, position]:
+                amounts = self._amounts[at, :, position].astype(float).round(4).tolist()
+                named = dict(zip(("index", "limit", "bill", "discomfort"), amounts, strict=True))
+                days.append({"day": day, "did": _deed(int(self._flags[at, position])), **named})
+        return days
+
+
+def _deed(flags: int) -> str:
+    deeds = ((SILENT, "silent"), (DEVIATED, "deviated"), (ASKED, "shifted"))
+    return next((deed for flag, deed in deeds if flags & flag), "not asked")
+
+
+class Follower:
+    """It holds the ledger only while it reads, so that the utility can close it into a single file."""
+
+    def __init__(self, folder: RunFolder, on_change: Callable[[], None]) -> None:
+        self.folder, self._on_change = folder, on_change
+        self.history: History | None = None
+        self.fleet: Fleet | None = None
+        self.problem: str | None = None
+        #: The ledger's days, which `history` may still be catching up with.
+        self.settled_days = 0
+        self.has_looked = asyncio.Event()
+        self._last_read = time.monotonic()
+
+    @property
+    def is_finished(self) -> bool:
+        return self.history is not None and self.settled_days >= self.history.settings.days
+
+    async def follow(self) -> None:
+        while True:
+            began = time.monotonic()
+            await self.look()
+            # Resting longer than it worked leaves most of a core to the run.
+            rest = max(4 * (time.monotonic() - began), _POLL_SECONDS)
+            await asyncio.sleep(min(rest, _LONGEST_REST_SECONDS))
+
+    async def look(self) -> None:
+        try:
+            if self.folder.ledger.exists():
+                await self._read()
+            self._last_read = time.monotonic()
+            self._report(None)
+        except (NdsmError, OSError) as error:
+            if time.monotonic() - self._last_read > _PATIENCE_SECONDS:
+                self._report(str(error))
+        self.has_looked.set()
+
+    def position(self, meter: str) -> int | None:
+        return self.history.ids.index(meter) if self.history and meter in self.history.ids else None
+
+    def meter(self, name: str) -> dict[str, Any] | None:
+        """One household's totals and its last days."""
+        if (position := self.position(name)) is None or self.history is None:
+            return None
+        households = self.history.households
+        totals = ("asked", "shifts", "deviations", "silences", "bill", "discomfort", "unshifted", "share")
+        return {
+            "meter": name,
+            "totals": {total: getattr(households, total)[position].item() for total in ("days", *totals)},
+            "days": self._recent.of(position, self.history.days),
+        }
+
+    async def _read(self) -> None:
+        with Ledger.read(self.folder.ledger) as ledger:
+            settled_days, history = ledger.settled_days(), self.history
+            if history is None or history.run != ledger.run or history.days > settled_days:
+                history = self._begin(ledger)
+            if (self.settled_days, history.settings.days) != (settled_days, ledger.settings.days):
+                self.settled_days, history.settings = settled_days, ledger.settings
+                self._on_change()
+            self.has_looked.set()
+            if history.days == settled_days:
+                return
+            for account in Accounts(ledger, self.fleet).days(history.days):
+                history.add(account)
+                self._recent.add(account, history)
+                self.settled_days = max(self.settled_days, history.days)
+                self._on_change()
+                await asyncio.sleep(0)
+
+    def _begin(self, ledger: Ledger) -> History:
+        self.fleet = self.folder.fleet() if self.folder.scenario.exists() else None
+        self.history = History(ledger, Accounts(ledger, self.fleet))
+        self._recent = Recent(len(self.history.ids))
+        self._on_change()
+        return self.history
+
+    def _report(self, problem: str | None) -> None:
+        if problem != self.problem:
+            self.problem = problem
+            self._on_change()
+            if problem:
+                log.warning("%s", problem)

@@ -1,0 +1,159 @@
+"""What the traffic so far says about a grid: its run, its day and its households."""
+
+from collections import Counter
+from itertools import compress
+
+from ndsm import messages as m
+from ndsm import topics
+from ndsm_views.monitor.conduct import Load, OpenDay, Patterns, Verdict
+from ndsm_views.monitor.events import Event, LinkChange, Sighting
+from ndsm_views.monitor.traffic import Traffic
+
+
+class Picture:
+    """Its size grows with the fleet, and not with the days."""
+
+    def __init__(self, grid: str) -> None:
+        self.grid = grid
+        self.traffic = Traffic()
+        self.connected = False
+        #: The time of the last event.
+        self.time = 0.0
+        #: By `utility`, `meter/<id>` or `concentrator/<name>`.
+        self.online: dict[str, bool] = {}
+        self._begin("")
+
+    def _begin(self, run: str) -> None:
+        self.run = run
+        self.programme: m.Programme | None = None
+        self.price: m.Price | None = None
+        self.pace: m.Pace | None = None
+        self.open_day: OpenDay | None = None
+        self.verdict: Verdict | None = None
+        #: Each household's connection, as a key of `online`.
+        self.households = {key[6:]: key for key in self.online if key.startswith("meter/")}
+        self.days_asked: Counter[str] = Counter()
+        self.days_deviated: Counter[str] = Counter()
+        self.days_silent: Counter[str] = Counter()
+        self.last_deviated: dict[str, int] = {}
+        self.removed: set[str] = set()
+        self._patterns = Patterns()
+        self._recommended: dict[str, Load] = {}
+        self._between_days = False
+
+    def take(self, event: Event) -> None:
+        self.time = event.time
+        if isinstance(event, LinkChange):
+            self._take_link(event.up)
+            return
+        self.traffic.take(event)
+        message, sender = event.message, event.topic.rpartition("/")[0]
+        if isinstance(message, m.Status):
+            self.online[sender] = message.online
+            if sender.startswith("meter/"):
+                self.households.setdefault(sender[6:], sender)
+        elif isinstance(message, m.Programme | m.Price | m.Pace):
+            self._take_announcement(message, event)
+        elif isinstance(message, m.Message) and message.run == self.run:
+            self._take_private(message, sender)
+
+    def is_online(self, name: str) -> bool | None:
+        return self.online.get(self.households[name])
+
+    def having(self, state: str) -> set[str]:
+        """The households in one of the filter's states."""
+        if state in ("online", "offline"):
+            keys = {key for key, online in self.online.items() if online == (state == "online")}
+            return {name for name, key in self.households.items() if key in keys} if keys else set()
+        if state == "deviated":
+            return set(self.last_deviated)
+        if state == "waiting":
+            return self.open_day.waiting if self.open_day else set()
+        if self.verdict is None:
+            return set()
+        return self.verdict.asked if state == "asked" else self.verdict.silent
+
+    def _take_link(self, up: bool) -> None:
+        self.connected, self._between_days = up, False
+        if self.open_day:
+            self.open_day.from_start = False
+        if up:
+            # A restarted broker sends no wills. Whoever is still there says so again.
+            self.online.clear()
+
+    def _take_announcement(self, message: m.Programme | m.Price | m.Pace, sighting: Sighting) -> None:
+        if message.run != self.run:
+            # Retained messages come in any order, and an earlier run's may be among them.
+            if self.programme and sighting.retained and sighting.topic != topics.PROGRAMME:
+                return
+            self._begin(message.run)
+        if isinstance(message, m.Programme):
+            self.programme = message
+            self._between_days |= message.stage != "running"
+        elif isinstance(message, m.Pace):
+            self.pace = message
+            self._between_days |= message.paused
+        elif self.price is None or message.day > self.price.day:
+            self._settle(message)
+            self._between_days |= self.verdict is not None and not sighting.retained
+
+    def _settle(self, price: m.Price) -> None:
+        day, self.price, self.verdict = self.open_day, price, None
+        if day is None or day.number > price.day:
+            return
+        self.open_day = None
+        if day.number == price.day:
+            self.verdict = day.settle(price)
+            self.days_asked.update(self.verdict.asked)
+            self.days_deviated.update(self.verdict.deviated)
+            self.days_silent.update(self.verdict.silent)
+            self.last_deviated |= dict.fromkeys(self.verdict.deviated, price.day)
+
+    def _take_private(self, message: m.Message, sender: str) -> None:
+        name = sender.partition("/")[2]
+        match message:
+            case m.Recommendation():
+                self._recommended[name] = message.load_kwh
+                self._recommend(message, sender, [name], [message.shift])
+            case m.RecommendationBatch():
+                self._recommend(message, sender, message.meters, message.shift)
+            case m.Action():
+                self._act(message, sender, {name: message.load_kwh}, [])
+            case m.ActionBatch():
+                self._act(message, sender, message.load_kwh, message.followed)
+            case m.EnrolmentBatch() | m.OfferBatch() if self.programme:
+                self.households = dict.fromkeys(message.meters, sender) | self.households
+                self._patterns.take(message, self.programme)
+            case m.Notice(kind="removed"):
+                self.removed.add(name)
+            case m.NoticeBatch():
+                self.removed.update(name for name, note in message.meters.items() if note.kind == "removed")
+
+    def _recommend(self, message: m.Daily, sender: str, names: list[str], shift: list[bool]) -> None:
+        self.households.update(dict.fromkeys(names, sender))
+        if self.price and message.day <= self.price.day:
+            return
+        if self.open_day is None or self.open_day.number < message.day:
+            self.open_day, self._between_days = OpenDay(message.day, self._between_days), False
+        if self.open_day.number == message.day:
+            self.open_day.recommend(message.round, names, compress(names, shift))
+
+    def _act(self, message: m.Daily, sender: str, loads: dict[str, list[float]], followed: list[str]) -> None:
+        """Leaves out what the utility would drop."""
+        day, programme = self.open_day, self.programme
+        if day is None or day.number != message.day:
+            return
+        if programme and any(len(load) != programme.slots for load in loads.values()):
+            return
+        if not set(map(self.households.get, [*loads, *followed])) <= {sender}:
+            return
+        if programme and programme.stage != "running":
+            programme = None
+        for name in day.answer(message.round, loads) - self.removed:
+            recommended = None
+            if sender.startswith("meter/"):
+                recommended = self._recommended.get(name)
+            elif programme:
+                recommended = self._patterns.recommended(name, name in day.asked, programme, day.number)
+            day.judge(name, loads[name], recommended, programme)
+        day.answer(message.round, followed)

@@ -1,0 +1,45 @@
+"""N-DSM's plan beside the other mechanisms, for a run's fleet on day 0."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ndsm.tolerance import RELATIVE
+from ndsm_analysis.comparison import NAMES, MechanismRow, ndsm_row, stationary_row
+from ndsm_analysis.study import Study
+from ndsm_lab.scenario.fleet import Fleet
+from ndsm_utility.standing import Term
+
+
+class Baseline(NamedTuple):
+    key: str
+    name: str
+    cost: float
+    goal_met: bool
+    best_gain: float
+    note: str = ""
+
+
+def baselines(fleet: Fleet, first: Term) -> list[Baseline]:
+    """The rows of `compare`. Planning is the slow part, so the run's own plan is used where it can be."""
+    study = Study(fleet)
+    return [_planned(study, first) if key == "ndsm" else _of(stationary_row(study, key)) for key in NAMES]
+
+
+def _of(row: MechanismRow) -> Baseline:
+    return Baseline(*(getattr(row, name) for name in Baseline._fields))
+
+
+def _planned(study: Study, term: Term) -> Baseline:
+    problem, figures = term.problem, term.figures
+    stands = (
+        figures["passed"]
+        and not problem.short.any()
+        and np.array_equal(problem.demands.desired, study.brief.demands.desired)
+        and np.array_equal(problem.offers.made, problem.demands.present)
+        and not any(members.group.external for members in study.fleet.groups)
+        and np.allclose(study.true_discomfort(problem), problem.discomfort, RELATIVE, 0)
+    )
+    if not stands:
+        return _of(ndsm_row(study, study.plan()))
+    return Baseline("ndsm", NAMES["ndsm"], figures["cost"], True, round(figures["best_gain"], 9))

@@ -1,0 +1,54 @@
+"""Writes `report.html`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from jinja2 import Environment, StrictUndefined
+
+from ndsm_lab.results.folder import RunFolder
+from ndsm_views.assets import CHARTS_SCRIPT, PAGE_STYLE, plotly_script
+from ndsm_views.report.chapter import Chapter
+from ndsm_views.wording import amount
+
+REPORT_NAME = "report.html"
+_STATIC = Path(__file__).with_name("static")
+
+
+def write_report(folders: Sequence[RunFolder], most_for_baselines: int | None = None) -> Path:
+    """In the first folder. A fleet of over `most_for_baselines` households gets no baselines."""
+    chapters = [
+        Chapter.read(folder, name, most_for_baselines)
+        for folder, name in zip(folders, _names([folder.path for folder in folders]), strict=True)
+    ]
+    templates = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    templates.filters["amount"] = amount
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    page = templates.from_string(_text(_STATIC / "report.html.jinja")).render(
+        chapters=chapters,
+        data=[_data(chapter) for chapter in chapters],
+        styles=[_text(PAGE_STYLE), _text(_STATIC / "report.css")],
+        scripts=[_script(path) for path in (plotly_script(), CHARTS_SCRIPT, _STATIC / "report.js")],
+    )
+    with folders[0].writing(REPORT_NAME, binary=True) as file:
+        file.write(page.encode(errors="replace"))
+    return folders[0].path / REPORT_NAME
+
+
+def _data(chapter: Chapter) -> dict[str, object]:
+    return {"name": chapter.name, "charts": chapter.history.charts()}
+
+
+def _names(paths: Sequence[Path]) -> list[str]:
+    """As few of each path's last parts as tell the runs apart, since a report is passed on to others."""
+    parts = [path.resolve().parts for path in paths]
+    depths = range(1, max(map(len, parts)) + 1)
+    depth = next((n for n in depths if len({each[-n:] for each in parts}) == len(set(parts))), 1)
+    return ["/".join(each[-depth:]) for each in parts]
+
+
+def _text(path: Path) -> str:
+    return path.read_text(encoding="utf-8")
+
+
+def _script(path: Path) -> str:
+    return _text(path).replace("</script", r"<\/script")

@@ -1,0 +1,151 @@
+"""What happened on each day, in plain words."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ndsm.messages import State
+from ndsm.tolerance import with_slack
+from ndsm_lab.results.accounts import Account
+from ndsm_utility.arrays import Bools
+from ndsm_utility.settlement import ASKED, DEVIATED, SILENT
+from ndsm_views.wording import MOST_NAMED, amount, counted, hours, named
+
+Tone = Literal["routine", "note", "warning", "bad"]
+Line = tuple[Tone, str]
+
+_OPENING, _LATEST, _ROUTINE = 30, 70, 10
+
+
+@dataclass
+class Event:
+    """It held on each day from `first` to `last`."""
+
+    first: int
+    last: int
+    tone: Tone
+    text: str
+
+
+class Story:
+    """It keeps the first events and the latest. Routine days have their own room, and push nothing out."""
+
+    def __init__(self) -> None:
+        self.left_out = 0
+        self._opening: list[Event] = []
+        self._latest: deque[Event] = deque(maxlen=_LATEST)
+        self.routine: deque[Event] = deque(maxlen=_ROUTINE)
+        self._yesterday: dict[Line, Event] = {}
+        self._term = -1
+        self._state: State = "cooperating"
+        self._outside: Bools | np.bool = np.False_
+
+    @property
+    def notable(self) -> list[Event]:
+        return [*self._opening, *self._latest]
+
+    def add(self, account: Account) -> None:
+        day = account.settled.price.day
+        today: dict[Line, Event] = {}
+        for line in (*self._of_plan(account), *_of_conduct(account), *self._of_outcome(account)):
+            # News ends a stretch of routine days, which keeps the events in order.
+            is_cut = line[0] == "routine" and not today.keys() <= self._yesterday.keys()
+            earlier = None if is_cut else self._yesterday.get(line)
+            today[line] = earlier or self._keep(Event(day, day, *line))
+            today[line].last = day
+        self._yesterday, self._state = today, account.settled.price.state
+
+    def _keep(self, event: Event) -> Event:
+        if event.tone == "routine":
+            self.routine.append(event)
+        elif len(self._opening) < _OPENING:
+            self._opening.append(event)
+        else:
+            self.left_out += len(self._latest) == _LATEST
+            self._latest.append(event)
+        return event
+
+    def _of_plan(self, account: Account) -> Iterator[Line]:
+        term = account.term
+        if term.number == self._term:
+            return
+        left, self._outside, self._term = term.outside & ~self._outside, term.outside, term.number
+        if left.any():
+            yield "warning", f"Outside the programme, at the peak price in the window: {_who(account, left)}."
+        yield "note", f"{'A new' if term.number else 'The'} plan: {_plan(account)}"
+        if not term.figures["passed"]:
+            yield "warning", "The plan fails its audit, and runs all the same."
+
+    def _of_outcome(self, account: Account) -> Iterator[Line]:
+        price, shifted = account.settled.price, account.settled.conduct.shifted
+        if price.state == "punishing":
+            yield "bad", _punishment(account, begins=self._state != "punishing")
+            return
+        if self._state == "punishing":
+            yield "note", "The punishment is over, and the turns go on where they stopped."
+        if price.state == "short":
+            yield (
+                "warning",
+                "Too few households could shift, so the window cost the peak price. No punishment follows.",
+            )
+        elif account.is_over_threshold:
+            over = np.flatnonzero(np.array(price.load_kwh) > with_slack(price.threshold_kwh or 0))
+            when = hours(over.tolist(), len(price.load_kwh))
+            yield "warning", f"The load was over the threshold from {when}, which cost the peak price."
+        elif shifted.any():
+            count = int(shifted.sum())
+            who = _who(account, shifted) if count <= MOST_NAMED else counted(count, "household")
+            yield "routine", f"{who} shifted, and the price stayed low."
+        else:
+            yield "routine", "Nobody shifted, and the price stayed low."
+
+
+def _who(account: Account, households: Bools) -> str:
+    return named(account.ids, np.flatnonzero(households).tolist())
+
+
+def _plan(account: Account) -> str:
+    problem = account.term.problem
+    slots = sorted({slot for window in problem.call.windows for slot in window})
+    if not slots:
+        return "there is no peak to cut, so nobody is asked to shift."
+    present = counted(int(problem.demands.present.sum()), "household")
+    return (
+        f"{len(account.term.rotation.members):,} of {present} take turns to move load out of the window "
+        f"({hours(slots, problem.totals.shape[1])}), to keep it within "
+        f"{amount(problem.call.threshold_kwh or 0)} kWh a slot."
+    )
+
+
+def _of_conduct(account: Account) -> Iterator[Line]:
+    conduct, price = account.settled.conduct, account.settled.price
+    if not (price.deviated or price.silent):
+        return
+    asked, deviated, silent = conduct.has(ASKED), conduct.has(DEVIATED), conduct.has(SILENT)
+    alone = " Nobody else pays the peak price for it." if price.state == "cooperating" else ""
+    cases: list[tuple[Bools, Tone, str]] = [
+        (deviated & asked, "bad", f"refused to shift as asked.{alone}"),
+        (deviated & ~asked, "bad", f"drew more in the window than recommended.{alone}"),
+        (silent & asked, "warning", f"did not answer a request to shift.{alone}"),
+        (silent & ~asked, "warning", "did not answer, so the bill is an estimate."),
+    ]
+    for households, tone, deed in cases:
+        if households.any():
+            yield tone, f"{_who(account, households)} {deed}"
+
+
+def _punishment(account: Account, begins: bool) -> str:
+    problem = account.term.problem
+    grim, days = problem.mechanism.punishment == "grim", counted(problem.mechanism.punishment_days, "day")
+    if not begins and not grim and account.settled.price.deviated:
+        return f"The punishment starts again, for {days}."
+    if not begins:
+        return "The punishment goes on: nobody is asked to shift, and the window costs the peak price."
+    return (
+        f"Punishment: the price in the window rises from {problem.tariff.off_peak_price:g} to "
+        f"{problem.tariff.peak_price:g} per kWh for everyone, "
+        f"{'for good' if grim else 'for ' + days}."
+    )
