@@ -13,7 +13,7 @@ from benchmarks.product import Bench
 from ndsm import topics
 from ndsm.endpoint import UTILITY_LOGIN
 from ndsm.machine import Machine
-from ndsm.shell import Shell
+from ndsm.runner import MqttRunner
 from ndsm.wire import Envelope
 from ndsm_broker.credentials import Credentials, issue_credentials
 from ndsm_broker.local import LocalBroker
@@ -93,7 +93,9 @@ def _play(bench: Bench, fleet: Fleet) -> tuple[Counts, int]:
             for pipe in children:
                 _hear(pipe)
             with Ledger.write(folder / "ledger.sqlite", fleet.settings({})) as ledger:
-                shell = Shell(Counted(Utility(ledger), counts), broker.credentials.endpoint(UTILITY_LOGIN))
+                shell = MqttRunner(
+                    Counted(Utility(ledger), counts), broker.credentials.endpoint(UTILITY_LOGIN)
+                )
                 run_until_stopped(asyncio.wait_for(shell.run(), _MOST_SECONDS))
                 silences = sum(ledger.price(day).silent for day in range(_DAYS))
             return sum(map(_hear, children), counts), silences
@@ -122,7 +124,7 @@ def _host(host: Host, credentials: Credentials, pipe: Connection) -> None:
             client.name: Counted(client, counts, tell_when_all_are_there) for client in host.clients()
         }
         await asyncio.gather(
-            *(Shell(each, credentials.endpoint(name)).run() for name, each in machines.items())
+            *(MqttRunner(each, credentials.endpoint(name)).run() for name, each in machines.items())
         )
 
     run_until_stopped(serve())

@@ -2,7 +2,7 @@
 #
 #   docker compose -f deploy/compose.yaml up --build
 #
-# Written by `python -m ndsm_deploy.committed`. For another fleet, use `ndsm deploy compose`.
+# Written by `python -m ndsm_deploy.repo_files`. For another fleet, use `ndsm deploy compose`.
 name: ndsm
 x-shared: &shared
   image: ndsm:local

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ndsm.tolerance import RELATIVE
-from ndsm_analysis.study import Study
+from ndsm_analysis.day_zero import DayZero
 from ndsm_utility.arrays import Bools
 from ndsm_utility.planning.planner import Plan, least_discount
 from ndsm_utility.planning.problem import typical_shifters
@@ -27,7 +27,7 @@ class Breaches:
     second: Bools
 
 
-def equation_6_breaches(study: Study, plan: Plan) -> Breaches:
+def equation_6_breaches(study: DayZero, plan: Plan) -> Breaches:
     """With a longer window, its whole load stands for the peak slot's."""
     problem = plan.problem
     first, second = (np.zeros_like(problem.demands.present) for _ in range(2))
@@ -42,7 +42,7 @@ def equation_6_breaches(study: Study, plan: Plan) -> Breaches:
     return Breaches(first, second)
 
 
-def assumptions(study: Study, plan: Plan, breaches: Breaches) -> list[Assumption]:
+def assumptions(study: DayZero, plan: Plan, breaches: Breaches) -> list[Assumption]:
     return [
         _one_peak_slot(plan),
         _of_each_household(
@@ -69,7 +69,7 @@ def _one_peak_slot(plan: Plan) -> Assumption:
     return Assumption("equation_4", claim, set(sizes) == {1}, f"{count} are")
 
 
-def _of_each_household(study: Study, key: str, claim: str, failing: Bools) -> Assumption:
+def _of_each_household(study: DayZero, key: str, claim: str, failing: Bools) -> Assumption:
     count, present = int(failing.sum()), int(study.brief.demands.present.sum())
     example = f", such as {study.fleet.ids[failing.argmax()]}" if count else ""
     return Assumption(key, claim, not count, f"{count:,} of {present:,} households fail it{example}")

@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from ndsm.tolerance import RELATIVE, with_slack
+from ndsm_analysis.day_game import Outcome
+from ndsm_analysis.day_zero import DayZero
 from ndsm_analysis.equilibrium import one_shot_equilibrium
-from ndsm_analysis.game import Outcome
 from ndsm_analysis.joint import joint_optimum
 from ndsm_analysis.price_taking import least_billing, stochastic_control
-from ndsm_analysis.study import Study
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_utility.arrays import Floats
 from ndsm_utility.planning.audit import Audit, audit
@@ -58,23 +58,23 @@ class MechanismRow:
 
 def compare(fleet: Fleet) -> list[MechanismRow]:
     """A row for each of `NAMES`. Raises `NoSoundPlan`, an `InputError`."""
-    study = Study(fleet)
+    study = DayZero(fleet)
     return compare_with(study, study.plan())
 
 
-def compare_with(study: Study, plan: Plan) -> list[MechanismRow]:
+def compare_with(study: DayZero, plan: Plan) -> list[MechanismRow]:
     unshifted, *baselines = stationary_rows(study)
     return [unshifted, ndsm_row(study, plan), *baselines]
 
 
-def stationary_rows(study: Study) -> list[MechanismRow]:
+def stationary_rows(study: DayZero) -> list[MechanismRow]:
     rows = {key: stationary_row(study, key) for key in STATIONARY}
     if rows["jo"].cost > min(rows["og"].cost, rows["billing"].cost) * (1 + RELATIVE):
         rows["jo"] = replace(rows["jo"], note=f"{_WHOLE_OFFERS} {rows['jo'].note}".strip())
     return list(rows.values())
 
 
-def stationary_row(study: Study, key: str) -> MechanismRow:
+def stationary_row(study: DayZero, key: str) -> MechanismRow:
     """A mechanism in which a weekday always goes the same way."""
     extra, peak_kwh, gains, gap, settled = np.zeros(len(study.fleet.ids)), 0.0, [], 0.0, True
     for weekday, weight in enumerate(study.weights.tolist()):
@@ -87,13 +87,13 @@ def stationary_row(study: Study, key: str) -> MechanismRow:
     return replace(row, note=_UNSETTLED if not settled else _INEXACT[key].format(gap) if gap else "")
 
 
-def ndsm_row(study: Study, plan: Plan) -> MechanismRow:
+def ndsm_row(study: DayZero, plan: Plan) -> MechanismRow:
     problem, true = plan.problem, _true_audit(study, plan)
     surcharges = problem.averaged(problem.surcharge * problem.short[:, None])[problem.first]
     return _row(study, "ndsm", true.burden + surcharges, _peak_kwh(study, plan), true.best_gain)
 
 
-def _outcome(study: Study, key: str, weekday: int) -> Outcome:
+def _outcome(study: DayZero, key: str, weekday: int) -> Outcome:
     game, renewable = study.game(weekday), study.fleet.scenario.baselines.renewable_probability
     methods: dict[str, Callable[[], Outcome]] = {
         "unshifted": lambda: game.outcome(game.desired),
@@ -105,7 +105,7 @@ def _outcome(study: Study, key: str, weekday: int) -> Outcome:
     return methods[key]()
 
 
-def _row(study: Study, key: str, extra: Floats, peak_kwh: float, best_gain: float) -> MechanismRow:
+def _row(study: DayZero, key: str, extra: Floats, peak_kwh: float, best_gain: float) -> MechanismRow:
     problem, threshold = study.problem, study.threshold_kwh
     # Rounded, so that among equals the first id is named.
     worst = int(np.where(problem.demands.present, extra.round(9), -np.inf).argmax())
@@ -121,7 +121,7 @@ def _row(study: Study, key: str, extra: Floats, peak_kwh: float, best_gain: floa
     )
 
 
-def _true_audit(study: Study, plan: Plan) -> Audit:
+def _true_audit(study: DayZero, plan: Plan) -> Audit:
     """Where a meter misreports: the schedule that its declaration leads to, at its true discomfort."""
     true = study.true_discomfort(plan.problem)
     if np.allclose(true, plan.problem.discomfort, RELATIVE, 0):
@@ -132,7 +132,7 @@ def _true_audit(study: Study, plan: Plan) -> Audit:
     return audit(rotation, rotation.start(study.brief.owed))
 
 
-def _peak_kwh(study: Study, plan: Plan) -> float:
+def _peak_kwh(study: DayZero, plan: Plan) -> float:
     """Over the scenario's days, but at least a week and no more than were audited."""
     problem, peak_kwh = plan.problem, 0.0
     for weekday, asked in study.schedule(plan, min(max(study.fleet.scenario.days, 7), plan.audit.days)):

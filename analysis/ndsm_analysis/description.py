@@ -8,13 +8,13 @@ import numpy as np
 from ndsm.week import WEEKDAYS
 from ndsm_analysis.assumptions import Breaches, assumptions, equation_6_breaches
 from ndsm_analysis.comparison import compare_with
-from ndsm_analysis.study import Study
+from ndsm_analysis.day_zero import DayZero
 from ndsm_utility.planning.planner import Plan
 
 VERSION = 1
 
 
-def describe(study: Study, plan: Plan) -> dict[str, Any]:
+def describe(study: DayZero, plan: Plan) -> dict[str, Any]:
     problem, rows, breaches = plan.problem, compare_with(study, plan), equation_6_breaches(study, plan)
     settings = study.fleet.settings({})
     season = settings.season_on(0)
@@ -35,7 +35,7 @@ def describe(study: Study, plan: Plan) -> dict[str, Any]:
     }
 
 
-def window_of(study: Study) -> list[int]:
+def window_of(study: DayZero) -> list[int]:
     """Every slot that is in the window on some weekday."""
     return sorted({slot for window in study.problem.call.windows for slot in window})
 
@@ -61,7 +61,7 @@ def _weekdays(plan: Plan) -> dict[str, Any] | None:
     }
 
 
-def _households(study: Study, plan: Plan, breaches: Breaches) -> list[dict[str, Any]]:
+def _households(study: DayZero, plan: Plan, breaches: Breaches) -> list[dict[str, Any]]:
     """The utility's view, on declared discomfort. With a calendar, figures are discounted averages."""
     problem, first = plan.problem, plan.problem.first
     classes = np.where(problem.low, "low", np.where(problem.high, "high", "medium"))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ndsm.tolerance import RELATIVE
-from ndsm_analysis.game import Game, Outcome
+from ndsm_analysis.day_game import DayGame, Outcome
 from ndsm_utility.arrays import Floats
 
 # The game need not have a pure equilibrium, so the search ends after a fixed amount of work.
@@ -15,7 +15,7 @@ _LARGEST_BATCH = 4096
 _NEGLIGIBLE = 1e-6
 
 
-def one_shot_equilibrium(game: Game) -> Outcome:
+def one_shot_equilibrium(game: DayGame) -> Outcome:
     """Households respond one by one in the order of their ids, until a whole round changes nothing."""
     load, steps, size = game.desired.copy(), 0, _LARGEST_BATCH
     for _ in range(_MOST_ROUNDS):
@@ -35,7 +35,7 @@ def one_shot_equilibrium(game: Game) -> Outcome:
     return replace(game.outcome(load), settled=False)
 
 
-def _in_turn(game: Game, load: Floats, totals: Floats) -> Floats:
+def _in_turn(game: DayGame, load: Floats, totals: Floats) -> Floats:
     """The responses, each after those before it, of as many of the first households as one pass can tell.
 
     All respond to `totals` at once. That guess holds up to the first household whose response the moves
@@ -50,7 +50,7 @@ def _in_turn(game: Game, load: Floats, totals: Floats) -> Floats:
     return checked if holds.all() else checked[: holds.argmin() + 1]
 
 
-def best_responses(game: Game, load: Floats, others: Floats) -> Floats:
+def best_responses(game: DayGame, load: Floats, others: Floats) -> Floats:
     """Each household's cheapest load, given the total of the `others`. On a tie it keeps `load`."""
 
     def cost(own: Floats) -> Floats:
@@ -64,7 +64,7 @@ def best_responses(game: Game, load: Floats, others: Floats) -> Floats:
     return best
 
 
-def _best_shift(game: Game, others: Floats) -> Floats:
+def _best_shift(game: DayGame, others: Floats) -> Floats:
     """The cheapest load once omega is paid. Energy goes only where there is room under the threshold.
 
     Slots are decided in turn, which is exact unless they compete for the cheapest room.
@@ -78,7 +78,7 @@ def _best_shift(game: Game, others: Floats) -> Floats:
     return load + room.taken()
 
 
-def _most_left_to_gain(game: Game, outcome: Outcome) -> float:
+def _most_left_to_gain(game: DayGame, outcome: Outcome) -> float:
     """What deciding slots in turn may have missed: no response beats giving each slot all the room."""
     totals = outcome.load.sum(axis=0) - outcome.load + game.desired
     over, room = game.is_over(totals), _Room(np.maximum(game.threshold_kwh - totals, 0), game.k)
@@ -88,7 +88,7 @@ def _most_left_to_gain(game: Game, outcome: Outcome) -> float:
     return most if most > _NEGLIGIBLE else 0.0
 
 
-def _relief(game: Game, slot: int, total: Floats, room: "_Room") -> tuple[Floats, Floats]:
+def _relief(game: DayGame, slot: int, total: Floats, room: "_Room") -> tuple[Floats, Floats]:
     """What each household moves out of a slot, and its gain before omega.
 
     It either leaves the slot dear, less what pays to move at that price, or brings it just to the threshold.

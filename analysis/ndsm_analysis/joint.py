@@ -9,7 +9,7 @@ import numpy as np
 
 from ndsm.messages import Spread
 from ndsm.tolerance import RELATIVE
-from ndsm_analysis.game import Game, Outcome
+from ndsm_analysis.day_game import DayGame, Outcome
 from ndsm_analysis.selection import cheapest_set
 from ndsm_utility.arrays import Bools, Floats
 
@@ -19,7 +19,7 @@ _MOST_WORK = 300_000
 _LEAST_WORK = 5000
 
 
-def joint_optimum(game: Game, offered: Callable[[Spread], Floats]) -> Outcome:
+def joint_optimum(game: DayGame, offered: Callable[[Spread], Floats]) -> Outcome:
     """Caps and incentives are ignored, and a window slot stays dear where that is cheaper. No new peak.
 
     As in N-DSM, offers that spread over all slots are called for only if the cheapest slots lack room.
@@ -37,7 +37,7 @@ def joint_optimum(game: Game, offered: Callable[[Spread], Floats]) -> Outcome:
 class _Search:
     """`least` is the cost of the `best` outcome so far. No choice among the offers tried is below `floor`."""
 
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: DayGame) -> None:
         self._game, self._work_left = game, _MOST_WORK + len(game.omega)
         self.best = game.outcome(game.desired)
         self.least = self.floor = float(self.best.costs.sum())

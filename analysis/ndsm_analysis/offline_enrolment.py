@@ -12,14 +12,14 @@ from ndsm_lab.hosting.placement import concentrators, divide, hosts
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_meter.concentrator import Concentrator
 from ndsm_utility.directory import Directory
-from ndsm_utility.gathering import Enrolling, Offering
+from ndsm_utility.enrolment import Enrolling, Offering
 from ndsm_utility.planning.goal import Call, Offers
-from ndsm_utility.planning.planner import Brief, Plan, Planning
+from ndsm_utility.planning.planner import Plan, PlanInputs, Planning
 from ndsm_utility.preparation import programme
 from ndsm_utility.question import Late, Question
 
 
-class Survey:
+class OfflineEnrolment:
     """Asks the meters what the utility would ask them on day 0."""
 
     def __init__(self, fleet: Fleet) -> None:
@@ -31,7 +31,9 @@ class Survey:
         enrolling = Enrolling(programme(settings, "", "enrolling", 0), self._directory, None)
         self._ask(enrolling)
         weekday, no_debts = weekday_of(settings.start, 0), np.zeros(len(fleet.ids))
-        self.brief = Brief(settings.tariff_on(0), settings.mechanism, weekday, enrolling.demands(), no_debts)
+        self.brief = PlanInputs(
+            settings.tariff_on(0), settings.mechanism, weekday, enrolling.demands(), no_debts
+        )
         self._answers: dict[str, Offers] = {}
 
     def offers(self, call: Call) -> Offers:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ndsm.tolerance import RELATIVE
-from ndsm_analysis.game import Game, Outcome
+from ndsm_analysis.day_game import DayGame, Outcome
 from ndsm_utility.arrays import Floats
 
 
-def stochastic_control(game: Game, renewable_probability: float) -> Outcome:
+def stochastic_control(game: DayGame, renewable_probability: float) -> Outcome:
     """The window always costs the peak price. Discomfort is felt only on days without renewable energy.
 
     Each household minimises its own expected cost (Table V), and the load is the one that it buys.
@@ -24,7 +24,7 @@ def stochastic_control(game: Game, renewable_probability: float) -> Outcome:
     return Outcome(load, costs, gains[(load != game.desired).any(axis=1)])
 
 
-def least_billing(game: Game) -> Outcome:
+def least_billing(game: DayGame) -> Outcome:
     """Everyone moves the same part of its shiftable load: in each window slot, just enough for the goal.
 
     A slot that cannot be brought down to the threshold is relieved as far as the other slots have room.
@@ -47,7 +47,7 @@ def least_billing(game: Game) -> Outcome:
     return game.outcome(load)
 
 
-def _cheapest_slots(game: Game) -> Floats:
+def _cheapest_slots(game: DayGame) -> Floats:
     """Weights over each household's cheapest slots outside the window: the headroom, if they have any."""
     k = np.where(game.window, np.inf, game.k)
     cheapest = k == k.min(axis=1, keepdims=True)
@@ -56,7 +56,7 @@ def _cheapest_slots(game: Game) -> Floats:
     return weights
 
 
-def _moving(game: Game, moved: Floats, weights: Floats) -> Floats:
+def _moving(game: DayGame, moved: Floats, weights: Floats) -> Floats:
     added = moved.sum(axis=1, keepdims=True) * (weights / weights.sum(axis=1, keepdims=True))
     load: Floats = game.desired - moved + added
     return load

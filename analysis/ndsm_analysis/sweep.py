@@ -3,15 +3,15 @@
 from typing import Any
 
 from ndsm_analysis.comparison import ndsm_row, stationary_rows
+from ndsm_analysis.day_zero import DayZero
 from ndsm_analysis.description import audit_of, window_of
-from ndsm_analysis.grid import Point
-from ndsm_analysis.study import Study
+from ndsm_analysis.sweep_points import Point
 from ndsm_utility.planning.planner import BreaksEquation11, NoSoundPlan
 
 
 def figures_at(point: Point) -> dict[str, Any]:
     """A point with no sound plan is marked, and keeps its baselines and any bound."""
-    study = Study(point.fleet)
+    study = DayZero(point.fleet)
     baselines = stationary_rows(study)
     notes = [f"{row.name}: {row.note}" for row in baselines if row.note]
     try:

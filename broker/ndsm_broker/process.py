@@ -16,8 +16,8 @@ _STOP_SECONDS = 3
 class BrokerProcess:
     def __init__(self, command: Sequence[str], folder: Path, log_file: Path) -> None:
         if sys.platform != "win32":
-            tether = str(Path(__file__).with_name("tether.py"))
-            command = [sys.executable, "-I", "-S", tether, str(os.getpid()), *command]
+            script = str(Path(__file__).with_name("exit_with_parent.py"))
+            command = [sys.executable, "-I", "-S", script, str(os.getpid()), *command]
         self._log_file = log_file
         self._log_start = 0
         self._ended = threading.Event()

@@ -138,8 +138,8 @@ def setup(
     scenario: Path, days: flags.Days = None, port: Annotated[int, typer.Option(envvar="NDSM_PORT")] = 1883
 ) -> None:
     """Fill the volumes of the repository's Compose file."""
-    from ndsm_deploy.committed import set_up
     from ndsm_deploy.folder import Deployment
+    from ndsm_deploy.repo_files import set_up
 
     set_up(_fleet(Inputs(scenario, days=days), None), Deployment(Path(paths.DEPLOYMENT)), port)
     print("Each container has its households and its credentials.")

@@ -78,7 +78,7 @@ def command(
 def _send(
     fault: dict[str, Any], folder: Path | None, urls: Sequence[str], file: Path | None, grid: str | None
 ) -> int:
-    from ndsm.shell import Unreachable
+    from ndsm.runner import Unreachable
     from ndsm_broker.credentials import OPERATOR_LOGINS
     from ndsm_broker.login import Access
     from ndsm_lab.control.injection import inject

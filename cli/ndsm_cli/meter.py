@@ -11,8 +11,8 @@ from ndsm.errors import InputError
 from ndsm.topics import DEFAULT_GRID
 from ndsm_broker.login import Access
 from ndsm_cli import flags
-from ndsm_lab.hosting.alone import Meters
 from ndsm_lab.hosting.host import Host
+from ndsm_lab.hosting.standalone import StandaloneMeters
 
 
 def command(
@@ -53,7 +53,9 @@ def command(
     # `ndsm deploy` writes both files at once, so credentials that are missing will not appear.
     access = Access.find(grid, broker or (), credentials, 0 if households and credentials else wait)
     endpoints = {login: access.endpoint(login) for host in chosen for login in host.logins()}
-    Meters(hosts=chosen, endpoints=endpoints, wait_seconds=wait if isfinite(wait) else None).take_over()
+    StandaloneMeters(
+        hosts=chosen, endpoints=endpoints, wait_seconds=wait if isfinite(wait) else None
+    ).take_over()
 
 
 def _from_file(path: Path) -> Host:
@@ -67,7 +69,7 @@ def _from_scenario(
     file: Path | None, data: list[str] | None, hosting: str | None, grid: str | None, globs: list[str] | None
 ) -> tuple[list[Host], str]:
     from ndsm_cli.inputs import Inputs
-    from ndsm_lab.hosting.placement import Place, concentrators, hosts, lone_meters, place
+    from ndsm_lab.hosting.placement import Placement, concentrators, hosts, lone_meters, place
 
     fleet = Inputs(file, data, hosting=hosting, grid=grid).fleet()
     places = place(fleet)
@@ -79,8 +81,8 @@ def _from_scenario(
                 raise InputError(
                     f"--id {glob} matches nothing with a connection of its own. Try one of {some}."
                 )
-        places = [Place(name, "concentrator", meters) for name, meters in batched.items()]
-        places += [Place(name, "process", [name]) for name in lone]
+        places = [Placement(name, "concentrator", meters) for name, meters in batched.items()]
+        places += [Placement(name, "process", [name]) for name in lone]
         places = [each for each in places if any(fnmatchcase(each.name, glob) for glob in globs)]
     if not places:
         raise InputError("Every meter of this scenario is external. Name the ones to run here with --id.")

@@ -94,7 +94,7 @@ def _watch(
     words: str,
     as_json: bool,
 ) -> None:
-    from ndsm.shell import Unreachable
+    from ndsm.runner import Unreachable
     from ndsm_broker.credentials import VIEWER_LOGINS
     from ndsm_lab.system.eventloop import run_until_stopped
     from ndsm_views.monitor import source

@@ -49,13 +49,13 @@ def command(
 
 
 def _plan(inputs: Inputs, as_json: bool, as_csv: bool) -> None:
+    from ndsm_analysis.day_zero import DayZero
     from ndsm_analysis.description import describe
     from ndsm_analysis.display import show_plan
-    from ndsm_analysis.study import Study
     from ndsm_analysis.tables import write_csv
     from ndsm_lab.hosting.capacity import check_simulation
 
-    study = Study(inputs.fleet(check_simulation))
+    study = DayZero(inputs.fleet(check_simulation))
     description = describe(study, study.plan(advise=True))
     if as_json:
         print(json.dumps(description, indent=2))
@@ -68,8 +68,8 @@ def _plan(inputs: Inputs, as_json: bool, as_csv: bool) -> None:
 def _sweep(inputs: Inputs, sweeps: list[str], as_json: bool, as_csv: bool) -> None:
     from ndsm_analysis.description import VERSION
     from ndsm_analysis.display import show_sweep
-    from ndsm_analysis.grid import points_of
     from ndsm_analysis.sweep import figures_at, flattened
+    from ndsm_analysis.sweep_points import points_of
     from ndsm_analysis.tables import write_csv
 
     points, figures = points_of(inputs.scenario(), sweeps), []

@@ -6,7 +6,7 @@ from ndsm.wire import Envelope
 
 
 class Machine:
-    """`ndsm.shell` joins one to MQTT; the simulator joins several in memory. Times are in seconds."""
+    """`ndsm.runner` joins one to MQTT; the simulator joins several in memory. Times are in seconds."""
 
     subscriptions: Sequence[str] = ()
     #: Where the shell says whether this party is online. A viewer has no such topic.

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ndsm.section import Numeric, Section
+from ndsm.settings_model import Numeric, SettingsModel
 
 DEFAULT_PEAK_REDUCTION = 0.10
 GOALS = ("peak_reduction", "threshold_kwh", "shifters")
@@ -15,7 +15,7 @@ GOALS = ("peak_reduction", "threshold_kwh", "shifters")
 PricePerKwh = Annotated[float, Field(ge=0, le=1e6), Numeric]
 
 
-class _Goal(Section):
+class _Goal(SettingsModel):
     """The three ways to set the threshold. At most one may be given."""
 
     peak_reduction: Annotated[float, Field(gt=0, lt=1), Numeric] | None = None

@@ -16,9 +16,9 @@ from ndsm.errors import InputError
 from ndsm.topics import RESERVED_PREFIX
 from ndsm_data.files import find_files
 from ndsm_data.formats import Part, read_file
-from ndsm_data.homes import MOST_UNSEEN_HOURS, Home, build_home, merged, unseen_hours
+from ndsm_data.homes import MOST_UNSEEN_HOURS, HouseholdReadings, build_home, merged, unseen_hours
 from ndsm_data.options import ReadOptions, setting
-from ndsm_data.series import DAY, Account, NoReadingsError, Run, listed, moment
+from ndsm_data.series import DAY, EnergySeries, NoReadingsError, ReadReport, listed, moment
 
 # Leaves room, within 48 characters, for the number of a resampled copy.
 _ID_LENGTH = 38
@@ -26,15 +26,15 @@ _ID_LENGTH = 38
 
 @dataclass(frozen=True)
 class Dataset:
-    homes: list[Home]  # sorted by id
+    homes: list[HouseholdReadings]  # sorted by id
     export_kwh: float  # also of meters that only export
-    accounts: list[Account]
+    accounts: list[ReadReport]
     warnings: list[str]
 
 
 def read_dataset(sources: Sequence[str], options: ReadOptions, base: Path) -> Dataset:
     name = ", ".join(sources[:3]) + (" and more" if len(sources) > 3 else "")
-    overall = Account(name)
+    overall = ReadReport(name)
     parts, passed_over = _read_parts(sources, options, base, name)
     owned = _by_household(parts, options, overall)
     ids = _ids(owned)
@@ -84,9 +84,11 @@ def _read_parts(
     return parts, [f"skipped {refusal}" for refusal in passed_over]
 
 
-def _by_household(parts: list[Part], options: ReadOptions, overall: Account) -> dict[str, list[list[Run]]]:
+def _by_household(
+    parts: list[Part], options: ReadOptions, overall: ReadReport
+) -> dict[str, list[list[EnergySeries]]]:
     """Each household's runs, file by file. A file that names no household is one of its own."""
-    owned: dict[str, list[list[Run]]] = {}
+    owned: dict[str, list[list[EnergySeries]]] = {}
     taken = {run.household for part in parts for run in part.runs}
     spans = []
     for part in parts:
@@ -99,7 +101,7 @@ def _by_household(parts: list[Part], options: ReadOptions, overall: Account) -> 
             )
             taken.add(stem)
             spans.append((min(each.min() for each in nameless), max(each.max() for each in nameless)))
-        here: dict[str, list[Run]] = {}
+        here: dict[str, list[EnergySeries]] = {}
         several = len({run.household for run in part.runs}) > 1
         for run in part.runs:
             if options.one_household and several:
@@ -139,7 +141,7 @@ def _safe(name: str) -> str:
     return (f"home-{id_}" if f"{id_}-".startswith(RESERVED_PREFIX) else id_)[:_ID_LENGTH]
 
 
-def _selected(ids: dict[str, str], options: ReadOptions, overall: Account) -> list[str]:
+def _selected(ids: dict[str, str], options: ReadOptions, overall: ReadReport) -> list[str]:
     chosen: set[str] = set()
     for pattern in options.select or ():
         matches = {
@@ -156,7 +158,7 @@ def _selected(ids: dict[str, str], options: ReadOptions, overall: Account) -> li
     return [owner for owner in ids if owner in chosen or not options.select]
 
 
-def _within_dates(runs: list[Run], options: ReadOptions) -> list[Run]:
+def _within_dates(runs: list[EnergySeries], options: ReadOptions) -> list[EnergySeries]:
     if not options.first_day and not options.last_day:
         return runs
     first, last = _day(options.first_day or date.min), _day(options.last_day or date.max)
@@ -164,7 +166,7 @@ def _within_dates(runs: list[Run], options: ReadOptions) -> list[Run]:
     return [run for run in chosen if len(run.start)]
 
 
-def _home(id_: str, runs: list[Run], overall: Account) -> Home | None:
+def _home(id_: str, runs: list[EnergySeries], overall: ReadReport) -> HouseholdReadings | None:
     built = build_home(id_, [run for run in runs if run.flow == "import"])
     if not built or (unseen := unseen_hours(built[0].kwh)) > MOST_UNSEEN_HOURS:
         return None
@@ -179,7 +181,7 @@ def _home(id_: str, runs: list[Run], overall: Account) -> Home | None:
     return built[0]
 
 
-def _why_left_out(runs: list[Run], chosen: list[Run]) -> str:
+def _why_left_out(runs: list[EnergySeries], chosen: list[EnergySeries]) -> str:
     if not any(run.flow == "import" for run in runs):
         return "only export, and no readings of imported energy" if runs else "no readings"
     if not chosen:
@@ -188,7 +190,7 @@ def _why_left_out(runs: list[Run], chosen: list[Run]) -> str:
     return f"too little data, with no reading on any day for over {MOST_UNSEEN_HOURS} hours of the day"
 
 
-def _export_kwh(runs: list[Run]) -> float:
+def _export_kwh(runs: list[EnergySeries]) -> float:
     """A channel of export says the same as the negative part of a net one."""
     exports = [run for run in runs if run.flow == "export"]
     stated = sum(float(run.kwh.sum()) for run in exports if not run.from_net)
@@ -199,8 +201,8 @@ def _day(day: date) -> int:
     return (day - date(1970, 1, 1)).days
 
 
-def _channels(id_: str, files: list[list[Run]], overall: Account) -> list[Run]:
-    by_channel: dict[tuple[str, str, bool], list[Run]] = {}
+def _channels(id_: str, files: list[list[EnergySeries]], overall: ReadReport) -> list[EnergySeries]:
+    by_channel: dict[tuple[str, str, bool], list[EnergySeries]] = {}
     for run in (run for runs in files for run in runs if len(run.start)):
         by_channel.setdefault((run.flow, run.channel, run.from_net), []).append(run)
     channels = []

@@ -6,33 +6,33 @@ from typing import get_args
 
 import numpy as np
 
-from ndsm_data import stamps
+from ndsm_data import timestamps
 from ndsm_data.options import DateOrder, setting
-from ndsm_data.series import Account, printable
+from ndsm_data.series import ReadReport, excerpt
 
 _NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 Dates = set[tuple[int, int, int]]
 
 
-def find_date_order(first: list[str], rest: Iterable[list[str]], account: Account) -> DateOrder:
+def find_date_order(first: list[str], rest: Iterable[list[str]], account: ReadReport) -> DateOrder:
     """Reads on through `rest`, the whole column in chunks, only until a row decides."""
-    dates = stamps.open_dates(first)
+    dates = timestamps.open_dates(first)
     if not dates:
         return "dmy"
-    example = next(text for text in first if stamps.open_dates([text]))
+    example = next(text for text in first if timestamps.open_dates([text]))
     orders = _possible(dates)
     chunks = iter(rest)
     while len(orders) > 1 and (texts := next(chunks, None)) is not None:
-        dates |= stamps.open_dates(texts)
+        dates |= timestamps.open_dates(texts)
         orders = [order for order in _possible(dates) if order in orders] or orders
-    order = orders[0] if len(orders) == 1 else _by_calendar(dates, orders, printable(example), account)
+    order = orders[0] if len(orders) == 1 else _by_calendar(dates, orders, excerpt(example), account)
     account.note("date order", _NAMES[order])
     return order
 
 
 def _days(dates: Dates, order: DateOrder) -> list[int]:
     parts = dict(zip(order, np.array(sorted(dates)).T, strict=True))
-    days, exists = stamps.days_since_1970(parts["y"], parts["m"], parts["d"])
+    days, exists = timestamps.days_since_1970(parts["y"], parts["m"], parts["d"])
     return [int(day) for day in days[exists]]
 
 
@@ -52,7 +52,7 @@ def _in_a_row(days: list[int]) -> int:
     return int(np.count_nonzero(np.diff(sorted(days)) == 1))
 
 
-def _by_calendar(dates: Dates, orders: list[DateOrder], example: str, account: Account) -> DateOrder:
+def _by_calendar(dates: Dates, orders: list[DateOrder], example: str, account: ReadReport) -> DateOrder:
     days = {order: _days(dates, order) for order in orders}
     runs = {order: _in_a_row(found) for order, found in days.items()}
     # A year comes first only if that joins more days.

@@ -11,15 +11,15 @@ from ndsm_data.series import (
     DAY,
     HOUR,
     MINUTE,
-    Account,
+    EnergySeries,
     Floats,
     Ints,
-    Run,
+    ReadReport,
     Series,
     commonest,
     moment,
 )
-from ndsm_data.timeline import Timeline, timeline
+from ndsm_data.timeline import ReadingTimeline, timeline
 
 _PER_KILO: dict[Unit, float] = {"kWh": 1, "Wh": 1e3, "MWh": 1e-3, "kW": 1, "W": 1e3}
 _NO_VALUE = (-999, -999.9, -999.99, -9999, -99999)
@@ -28,7 +28,7 @@ _NO_VALUE = (-999, -999.9, -999.99, -9999, -99999)
 @dataclass
 class _Channel:
     series: Series
-    line: Timeline
+    line: ReadingTimeline
     step: int
     unit: Unit
     assumed: bool
@@ -43,9 +43,9 @@ class _Channel:
         return mean if self.is_power else mean * HOUR / self.step
 
 
-def to_runs(found: list[Series], options: ReadOptions, account: Account) -> list[Run]:
+def to_runs(found: list[Series], options: ReadOptions, account: ReadReport) -> list[EnergySeries]:
     runs = [
-        Run(each.household, each.channel, each.flow, each.clock, each.clock, each.values)
+        EnergySeries(each.household, each.channel, each.flow, each.clock, each.clock, each.values)
         for each in found
         if not len(each.values)
     ]
@@ -68,7 +68,7 @@ def to_runs(found: list[Series], options: ReadOptions, account: Account) -> list
     return runs
 
 
-def _channels(found: list[Series], options: ReadOptions, account: Account) -> list[_Channel]:
+def _channels(found: list[Series], options: ReadOptions, account: ReadReport) -> list[_Channel]:
     lines = [timeline(_without_markers(each, account), options, account) for each in found]
     steps = [_step(line, options) for line in lines]
     known = [(len(line.instant), step) for line, step in zip(lines, steps, strict=True) if step]
@@ -95,13 +95,13 @@ def _channels(found: list[Series], options: ReadOptions, account: Account) -> li
     return channels
 
 
-def _step(line: Timeline, options: ReadOptions) -> int | None:
+def _step(line: ReadingTimeline, options: ReadOptions) -> int | None:
     if line.seconds is not None and len(line.seconds):
         return commonest(line.seconds[:: max(len(line.seconds) // 50, 1)])
     return (options.interval_minutes or 0) * MINUTE or spacing.usual_step(line.instant)
 
 
-def _without_markers(series: Series, account: Account) -> Series:
+def _without_markers(series: Series, account: ReadReport) -> Series:
     if series.values.min() > -999 or (keep := ~np.isin(series.values, _NO_VALUE)).all() or not keep.any():
         return series
     account.tally("took {count} value(s) such as -999 as gaps.", len(keep) - int(keep.sum()))
@@ -123,7 +123,7 @@ def _is_register(channel: _Channel, options: ReadOptions) -> bool | None:
     return registers.looks_cumulative(channel.series, channel.line.values, channel.mean_kw)
 
 
-def _stamp(channels: list[_Channel], account: Account) -> Stamp:
+def _stamp(channels: list[_Channel], account: ReadReport) -> Stamp:
     """Where the header is silent: whole days of end stamps run from one step past midnight to midnight."""
     if stated := channels[0].series.stamp:
         if "stamps" not in account.facts:
@@ -153,9 +153,9 @@ def _stamp(channels: list[_Channel], account: Account) -> Stamp:
     return "start"
 
 
-def _run(channel: _Channel, start: Ints, seconds: Ints, amounts: Floats) -> Run:
+def _run(channel: _Channel, start: Ints, seconds: Ints, amounts: Floats) -> EnergySeries:
     series, scale = channel.series, _PER_KILO[channel.unit]
-    return Run(
+    return EnergySeries(
         series.household,
         series.channel,
         series.flow,
@@ -165,7 +165,9 @@ def _run(channel: _Channel, start: Ints, seconds: Ints, amounts: Floats) -> Run:
     )
 
 
-def _from_intervals(channel: _Channel, stamp: Stamp, options: ReadOptions, account: Account) -> Run:
+def _from_intervals(
+    channel: _Channel, stamp: Stamp, options: ReadOptions, account: ReadReport
+) -> EnergySeries:
     line, step = channel.line, channel.step
     seconds = np.broadcast_to(np.int64(step), line.instant.shape) if line.seconds is None else line.seconds
     if line.seconds is None and (
@@ -185,7 +187,7 @@ def _from_intervals(channel: _Channel, stamp: Stamp, options: ReadOptions, accou
     return _run(channel, start, seconds, line.values * (seconds / HOUR) if channel.is_power else line.values)
 
 
-def _from_samples(channel: _Channel, stamp: Stamp, account: Account) -> Run:
+def _from_samples(channel: _Channel, stamp: Stamp, account: ReadReport) -> EnergySeries:
     """Power at uneven times holds until the next sample. So does energy for every few seconds."""
     line = channel.line
     steps = np.diff(line.instant)
@@ -202,7 +204,7 @@ def _from_samples(channel: _Channel, stamp: Stamp, account: Account) -> Run:
     )
 
 
-def _from_register(channel: _Channel, account: Account) -> Run:
+def _from_register(channel: _Channel, account: ReadReport) -> EnergySeries:
     if channel.is_power:
         raise account.error(f"a register counts energy, not {channel.unit}. Give {setting('unit', 'kWh')}.")
     account.note("values", "a cumulative register, read by its differences")
@@ -227,5 +229,5 @@ def _from_register(channel: _Channel, account: Account) -> Run:
     return run
 
 
-def _regridded(channel: _Channel, line: Timeline, amounts: Floats) -> Run:
+def _regridded(channel: _Channel, line: ReadingTimeline, amounts: Floats) -> EnergySeries:
     return _run(channel, *spacing.spread_evenly(line, amounts, channel.step))

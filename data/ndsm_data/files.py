@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from ndsm.errors import InputError
 from ndsm_data import limits
-from ndsm_data.series import printable
+from ndsm_data.series import excerpt
 
 SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".xml", ".xlsx", ".xlsm", ".xls", ".nem12", ".gz", ".zip"}
 # zipfile raises RuntimeError for a password and for a compression that it lacks.
@@ -35,7 +35,7 @@ class File:
             with self.opener() as stream:
                 yield stream
         except _UNREADABLE as error:
-            cause = getattr(error, "strerror", None) or printable(str(error), 120)
+            cause = getattr(error, "strerror", None) or excerpt(str(error), 120)
             raise InputError(f"{self.name}: cannot be read ({cause}). Check it, or fetch it again.") from None
 
     def head(self, size: int) -> bytes:
@@ -81,7 +81,7 @@ def _paths(source: str, base: Path) -> list[tuple[Path, bool]]:
         pattern = str(Path(source).expanduser())
         matches = [base / each for each in sorted(glob.glob(pattern, root_dir=base, recursive=True))]  # noqa: PTH207
     except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"{printable(source)}: cannot be opened ({error}). Check the path.") from None
+        raise InputError(f"{excerpt(source)}: cannot be opened ({error}). Check the path.") from None
     if files := [(each, False) for each in matches if each.is_file()]:
         return files
     if folders := [each for each in matches if each.is_dir()]:
@@ -134,7 +134,7 @@ def _members(file: File, depth: int) -> Iterator[File]:
         if not wanted:
             raise InputError(f"{file.name}: the archive holds no meter file. Check the download.")
         for member in sorted(wanted, key=lambda each: each.filename):
-            name = f"{file.name}/{printable(member.filename, 200)}"
+            name = f"{file.name}/{excerpt(member.filename, 200)}"
             named = file.named and len(wanted) == 1
             inner = File(name, partial(archive.open, member), file.stored_bytes, named)
             yield from _unpacked(inner, depth + 1)

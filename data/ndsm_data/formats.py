@@ -10,7 +10,7 @@ from ndsm_data.files import SUFFIXES, File
 from ndsm_data.green_button import is_xml, read_green_button
 from ndsm_data.nem12 import is_nem, read_nem12
 from ndsm_data.options import ReadOptions
-from ndsm_data.series import Account, NoReadingsError, Run, Series
+from ndsm_data.series import EnergySeries, NoReadingsError, ReadReport, Series
 from ndsm_data.sheets import Sheet, TextSheet
 from ndsm_data.table import read_table
 
@@ -20,8 +20,8 @@ class Part:
     """A file, or one sheet of it."""
 
     stem: str  # names its household, if the content does not
-    account: Account
-    runs: list[Run]
+    account: ReadReport
+    runs: list[EnergySeries]
     refusal: NoReadingsError | None = None
 
 
@@ -45,8 +45,8 @@ def _stem(file: File) -> str:
 
 
 def _parts(file: File, options: ReadOptions) -> Iterator[Part]:
-    def part(name: str, stem: str, reader: Callable[[Account], list[Series]]) -> Part:
-        account = Account(name)
+    def part(name: str, stem: str, reader: Callable[[ReadReport], list[Series]]) -> Part:
+        account = ReadReport(name)
         try:
             return Part(stem, account, to_runs(reader(account), options, account))
         except NoReadingsError as refusal:
@@ -63,7 +63,7 @@ def _parts(file: File, options: ReadOptions) -> Iterator[Part]:
         yield part(file.name, _stem(file), partial(_read_sheet, TextSheet(file), options))
 
 
-def _read_sheet(sheet: Sheet, options: ReadOptions, account: Account) -> list[Series]:
+def _read_sheet(sheet: Sheet, options: ReadOptions, account: ReadReport) -> list[Series]:
     if is_nem(sheet.sample):
         return read_nem12(sheet.rows(), options, account)
     return read_table(sheet, options, account)

@@ -15,7 +15,7 @@ from ndsm_data import limits, text
 from ndsm_data.espi_time import local_offsets
 from ndsm_data.files import File
 from ndsm_data.options import Unit
-from ndsm_data.series import Account, Flow, Series, printable
+from ndsm_data.series import Flow, ReadReport, Series, excerpt
 from ndsm_data.words import meaning
 
 _KINDS = {"usagepoint", "meterreading", "readingtype", "intervalblock", "localtimeparameters"}
@@ -42,7 +42,7 @@ _Channel = tuple[_Entry, list[_Entry]]  # a ReadingType and its IntervalBlocks
 class _Feed:
     """Receives the parser's events, and keeps no tree."""
 
-    def __init__(self, account: Account) -> None:
+    def __init__(self, account: ReadReport) -> None:
         self.account = account
         self.entries: list[_Entry] = []
         self.entry = _Entry()
@@ -104,7 +104,7 @@ def is_xml(file: File) -> bool:
     return next(text.pieces(file, 4_096)).lstrip().startswith(b"<")
 
 
-def read_green_button(file: File, account: Account) -> list[Series]:
+def read_green_button(file: File, account: ReadReport) -> list[Series]:
     entries = _parse(file, account)
     of_kind = {kind: [entry for entry in entries if entry.kind == kind] for kind in _KINDS}
     account.note("layout", "Green Button XML")
@@ -126,7 +126,7 @@ def read_green_button(file: File, account: Account) -> list[Series]:
 
 
 def _channels_by_point(
-    of_kind: dict[str, list[_Entry]], account: Account
+    of_kind: dict[str, list[_Entry]], account: ReadReport
 ) -> dict[_Entry | None, list[_Channel]]:
     by_reading: dict[_Entry | None, list[_Entry]] = {}
     for block in of_kind["intervalblock"]:
@@ -146,7 +146,7 @@ def _channels_by_point(
     return by_point
 
 
-def _parse(file: File, account: Account) -> list[_Entry]:
+def _parse(file: File, account: ReadReport) -> list[_Entry]:
     feed = _Feed(account)
     parser = DefusedXMLParser(target=feed, encoding="utf-8")
     feed.line = lambda: parser.parser.CurrentLineNumber
@@ -174,7 +174,7 @@ def _same(a: str, b: str) -> bool:
     return bool(a and b) and (a == b or a.endswith(f"/{b}") or b.endswith(f"/{a}"))
 
 
-def _parent(child: _Entry, parents: list[_Entry], account: Account) -> _Entry | None:
+def _parent(child: _Entry, parents: list[_Entry], account: ReadReport) -> _Entry | None:
     if len(parents) <= 1:
         return next(iter(parents), None)
     own = (child.link("up"), child.link("self"), child.link("self").rpartition("/")[0])
@@ -184,7 +184,7 @@ def _parent(child: _Entry, parents: list[_Entry], account: Account) -> _Entry | 
     ]
     if not linked:
         raise account.error(
-            f"no link says which of {len(parents)} meters {printable(own[1]) or 'a block of readings'} "
+            f"no link says which of {len(parents)} meters {excerpt(own[1]) or 'a block of readings'} "
             "belongs to. Download one meter at a time."
         )
     return linked[0]
@@ -212,13 +212,13 @@ def _why_skipped(point: _Entry | None, kind: _Entry) -> str | None:
     if service != "0" or kind.fields.get("commodity", "0") not in ("0", "1", "2"):
         return {"1": "gas", "2": "water"}.get(service, "a commodity that is not electricity")
     if kind.fields.get("uom") not in _UNITS:
-        return f"unit code {printable(kind.fields.get('uom', 'none'))}, which is not Wh or W"
+        return f"unit code {excerpt(kind.fields.get('uom', 'none'))}, which is not Wh or W"
     if kind.fields.get("flowdirection", "1") not in _FLOWS:
         return "a direction that is neither import nor export"
     return None
 
 
-def _best(channels: list[_Channel], account: Account) -> list[_Channel]:
+def _best(channels: list[_Channel], account: ReadReport) -> list[_Channel]:
     """A feed may give the same energy again: as power, as a net value, as a register or by the day."""
 
     def flow(kind: _Entry) -> Flow:
@@ -241,7 +241,7 @@ def _best(channels: list[_Channel], account: Account) -> list[_Channel]:
 
 
 def _series(
-    household: str | None, kind: _Entry, blocks: list[_Entry], clock: _Entry | None, account: Account
+    household: str | None, kind: _Entry, blocks: list[_Entry], clock: _Entry | None, account: ReadReport
 ) -> Series:
     table = np.concatenate([np.array(block.readings) for block in blocks]).reshape(-1, 4)
     starts, seconds, values, offsets = table[~np.isnan(table[:, 2])].T

@@ -10,9 +10,9 @@ from typing import Literal
 from ndsm_data import words
 from ndsm_data.numbers import is_gap, is_number
 from ndsm_data.options import setting
-from ndsm_data.series import Account, listed
+from ndsm_data.series import ReadReport, listed
 from ndsm_data.sheets import Row
-from ndsm_data.stamps import shape_of
+from ndsm_data.timestamps import shape_of
 
 Kind = Literal["date", "time", "number", "text", "empty"]
 
@@ -58,7 +58,7 @@ class Head:
     width: int
     has_header: bool
 
-    def find(self, name: str, key: str, account: Account) -> Column:
+    def find(self, name: str, key: str, account: ReadReport) -> Column:
         """The column that an option names, by its header, its number, or a part of its header."""
         said = words.plain(name)
         for found in (
@@ -74,7 +74,7 @@ class Head:
         )
 
 
-def find_head(sample: list[Row], account: Account) -> Head:
+def find_head(sample: list[Row], account: ReadReport) -> Head:
     if not any(cell.strip(",;| \t") for _, cells in sample for cell in cells):
         raise account.no_readings("the file is empty. Download or save it again.")
     is_data = _data_test([cells for _, cells in sample[:300]])
@@ -184,7 +184,7 @@ def _header(sample: list[Row], start: int, body: list[list[str]]) -> tuple[int |
     return None, [], start
 
 
-def _check_width(names: list[str], body: list[list[str]], line: int, account: Account) -> None:
+def _check_width(names: list[str], body: list[list[str]], line: int, account: ReadReport) -> None:
     longer = sum(bool("".join(cells[len(names) :]).strip()) for cells in body)
     if names and longer > len(body) / 2:
         raise account.error(

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ndsm_data.series import DAY, HOUR, MINUTE, Floats, Ints, Run, commonest
+from ndsm_data.series import DAY, HOUR, MINUTE, EnergySeries, Floats, Ints, commonest
 
 MOST_UNSEEN_HOURS = 2
 
 
 @dataclass(frozen=True)
-class Home:
+class HouseholdReadings:
     id: str
     days: Ints  # since 1970, ascending
     kwh: Floats  # import, as (days, intervals of the day), NaN for a gap
@@ -47,7 +47,7 @@ def in_slots(kwh: Floats, slots: int) -> Floats:
     return summed
 
 
-def merged(runs: list[Run]) -> tuple[Run, int]:
+def merged(runs: list[EnergySeries]) -> tuple[EnergySeries, int]:
     """One channel from several files, where the later file counts, and how many readings it changed."""
     kept, changed = [runs[-1]], 0
     for run in reversed(runs[:-1]):
@@ -78,15 +78,15 @@ def merged(runs: list[Run]) -> tuple[Run, int]:
     ), changed
 
 
-def _length(run: Run) -> Ints:
+def _length(run: EnergySeries) -> Ints:
     return np.minimum(run.seconds, HOUR)
 
 
-def _spans_meet(a: Run, b: Run) -> bool:
+def _spans_meet(a: EnergySeries, b: EnergySeries) -> bool:
     return bool(a.start.min() < b.start.max() + HOUR and b.start.min() < a.start.max() + HOUR)
 
 
-def build_home(name: str, imports: list[Run]) -> tuple[Home, int] | None:
+def build_home(name: str, imports: list[EnergySeries]) -> tuple[HouseholdReadings, int] | None:
     """The home, and how many of its intervals lack one of its channels. None if no reading is fine enough."""
     placed = [run if run.seconds.max() <= HOUR else run[run.seconds <= HOUR] for run in imports]
     placed = [run for run in placed if len(run.start)]
@@ -112,11 +112,11 @@ def build_home(name: str, imports: list[Run]) -> tuple[Home, int] | None:
     longest = max(placed, key=lambda run: len(run.start)).seconds
     minutes = max(commonest(longest[:: max(len(longest) // 50, 1)]) // MINUTE, 1)
     total = sum(float(run.kwh.sum()) for run in imports)
-    home = Home(name, np.flatnonzero(present) + first, kwh.reshape(-1, width), total, minutes)
+    home = HouseholdReadings(name, np.flatnonzero(present) + first, kwh.reshape(-1, width), total, minutes)
     return home, int(np.count_nonzero((channels > 0) & (channels < usual))) if usual > 1 else 0
 
 
-def _finest(runs: list[Run]) -> int:
+def _finest(runs: list[EnergySeries]) -> int:
     """The longest step, in whole minutes, on which all readings start and end."""
     step = HOUR
     for run in runs:
@@ -127,7 +127,7 @@ def _finest(runs: list[Run]) -> int:
     return step if step % MINUTE == 0 else MINUTE
 
 
-def _cells(run: Run, step: int) -> tuple[Ints, Floats]:
+def _cells(run: EnergySeries, step: int) -> tuple[Ints, Floats]:
     cell = run.start // step
     if run.seconds.max() <= step:
         return cell, run.kwh

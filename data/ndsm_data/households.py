@@ -8,7 +8,7 @@ import numpy as np
 
 from ndsm.errors import InputError
 from ndsm_data.dataset import read_dataset
-from ndsm_data.homes import MOST_UNSEEN_HOURS, Home, in_slots, mean_day, unseen_hours
+from ndsm_data.homes import MOST_UNSEEN_HOURS, HouseholdReadings, in_slots, mean_day, unseen_hours
 from ndsm_data.options import ReadOptions
 from ndsm_data.series import Floats, listed
 
@@ -18,7 +18,7 @@ _BATCH = 2_000
 
 
 @dataclass(frozen=True)
-class Households:
+class MeanLoads:
     ids: list[str]  # sorted
     load_kwh: Floats  # (households, 1 or 7 days from Monday, slots)
     warnings: list[str]
@@ -33,7 +33,7 @@ def load_households(
     weekly: bool = False,
     count: int | None = None,
     seed: int = 1,
-) -> Households:
+) -> MeanLoads:
     """Each household's mean day, or its mean week.
 
     A `count` below the number of real households takes a seeded sample of them. A larger one makes that
@@ -49,18 +49,20 @@ def load_households(
     if count is not None and count > len(homes):
         if alike := [home.id for home in homes if all(len(days) == 1 for days in _patterns(home, weekly))]:
             warnings.append(f"the copies of {listed(alike)} are all alike, with only one day to draw from.")
-        return Households(*_resampled(homes, count, slots, weekly, random), warnings)
+        return MeanLoads(*_resampled(homes, count, slots, weekly, random), warnings)
     if count is not None:
         homes = [homes[n] for n in sorted(random.choice(len(homes), count, replace=False))]
     load = [[in_slots(mean_day(days), slots) for days in _patterns(home, weekly)] for home in homes]
-    return Households([home.id for home in homes], np.array(load), warnings)
+    return MeanLoads([home.id for home in homes], np.array(load), warnings)
 
 
-def _patterns(home: Home, weekly: bool) -> list[Floats]:
+def _patterns(home: HouseholdReadings, weekly: bool) -> list[Floats]:
     return [home.on_weekday(weekday) for weekday in range(7)] if weekly else [home.kwh]
 
 
-def _with_whole_weeks(homes: list[Home], name: str, warnings: list[str]) -> list[Home]:
+def _with_whole_weeks(
+    homes: list[HouseholdReadings], name: str, warnings: list[str]
+) -> list[HouseholdReadings]:
     unseen = {home.id: max(map(unseen_hours, _patterns(home, True))) for home in homes}
     short = {id_ for id_, hours in unseen.items() if hours > MOST_UNSEEN_HOURS}
     cause = "a weekly pattern needs a whole day of readings for every weekday"
@@ -76,7 +78,7 @@ def _with_whole_weeks(homes: list[Home], name: str, warnings: list[str]) -> list
 
 
 def _resampled(
-    homes: list[Home], count: int, slots: int, weekly: bool, random: np.random.Generator
+    homes: list[HouseholdReadings], count: int, slots: int, weekly: bool, random: np.random.Generator
 ) -> tuple[list[str], Floats]:
     copies = np.full(len(homes), count // len(homes))
     copies[random.choice(len(homes), count % len(homes), replace=False)] += 1

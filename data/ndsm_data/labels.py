@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
+from ndsm_data.column_choice import add_up, narrowed
 from ndsm_data.options import ReadOptions, setting
-from ndsm_data.rivals import add_up, narrowed
-from ndsm_data.series import Account, Floats, Flow, Ints, Series, listed
+from ndsm_data.series import Floats, Flow, Ints, ReadReport, Series, listed
 from ndsm_data.words import meaning, plain
 
 
@@ -42,7 +42,7 @@ def flow_of(labels: tuple[str, ...], column_flow: Flow, options: ReadOptions) ->
     return None if options.channel else "import"
 
 
-def settled(found: list[Labelled], options: ReadOptions, account: Account) -> list[Series]:
+def settled(found: list[Labelled], options: ReadOptions, account: ReadReport) -> list[Series]:
     """The series that count. Where a household has several at one time, they must be parts of one load."""
     rivals: dict[tuple[str | None, Flow], list[Labelled]] = {}
     for each in found:
@@ -63,7 +63,7 @@ def _named(each: Labelled) -> Series:
     return replace(each.series, channel=" ".join(filter(None, [each.series.channel, each.label, each.meter])))
 
 
-def _parts(group: list[Labelled], flow: Flow, options: ReadOptions, account: Account) -> list[Labelled]:
+def _parts(group: list[Labelled], flow: Flow, options: ReadOptions, account: ReadReport) -> list[Labelled]:
     if not (options.channel if flow == "import" else options.export_channel):
         group = _narrowed(group, flow, account)
     if flow == "import" and len({each.meter for each in group}) > 1:
@@ -117,7 +117,7 @@ def _interleaved(a: Series, b: Series) -> bool:
     return bool(off_minute and a.clock.min() < b.clock.max() and b.clock.min() < a.clock.max())
 
 
-def _narrowed(group: list[Labelled], flow: Flow, account: Account) -> list[Labelled]:
+def _narrowed(group: list[Labelled], flow: Flow, account: ReadReport) -> list[Labelled]:
     said = {each.label: meaning(each.label) for each in group}
     kept = narrowed(said)
     if not add_up(kept):

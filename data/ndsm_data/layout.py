@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from ndsm_data import words
 from ndsm_data.header import Column, Head
 from ndsm_data.options import ReadOptions, Unit, setting
-from ndsm_data.series import Account, listed
-from ndsm_data.stamps import shape_of
-from ndsm_data.timing import Timing, find_timing
+from ndsm_data.series import ReadReport, listed
+from ndsm_data.timestamps import shape_of
+from ndsm_data.timing import TimeColumns, find_timing
 from ndsm_data.value_columns import DayColumns, Source, day_columns, value_sources
 from ndsm_data.words import meaning
 
@@ -16,8 +16,8 @@ _METER_RANK = 3
 
 
 @dataclass(frozen=True)
-class Layout:
-    timing: Timing
+class TableLayout:
+    timing: TimeColumns
     sources: list[Source]
     days: DayColumns | None
     household: Column | None
@@ -36,7 +36,7 @@ class Layout:
         return [column for column in (self.household, self.meter, *self.labels) if column]
 
 
-def find_layout(head: Head, options: ReadOptions, account: Account) -> Layout:
+def find_layout(head: Head, options: ReadOptions, account: ReadReport) -> TableLayout:
     days, timing = _days_and_timing(head, options, account)
     named = [head.find(name, "column", account) for name in options.column or ()]
     taken = {*timing.others, *(days.columns if days else ()), *named}
@@ -60,20 +60,24 @@ def find_layout(head: Head, options: ReadOptions, account: Account) -> Layout:
     used = {*timing.columns, *values, household, meter, *labels}
     unused = [column for column in head.columns if column not in used]
     _check_titles(head, [] if named or options.unit else values, labels, account)
-    return Layout(timing, sources, days, household, meter, labels, unused, _title_unit(head), _title_id(head))
+    return TableLayout(
+        timing, sources, days, household, meter, labels, unused, _title_unit(head), _title_id(head)
+    )
 
 
-def _days_and_timing(head: Head, options: ReadOptions, account: Account) -> tuple[DayColumns | None, Timing]:
+def _days_and_timing(
+    head: Head, options: ReadOptions, account: ReadReport
+) -> tuple[DayColumns | None, TimeColumns]:
     days = day_columns(head, options, account) if options.layout in (None, "days") else None
     timing = find_timing(head, options, account, days.columns if days else [])
     if days and days.numbered and timing.varies_within_days and not options.layout:
         return None, timing  # households 1 to 24, not hours
     if options.layout == "days" and not days:
         raise account.error("a row for each day needs a header of times of day, such as 00:00, 00:30, 01:00.")
-    return days, Timing(timing.dates, timing.date_form, timing.others) if days else timing
+    return days, TimeColumns(timing.dates, timing.date_form, timing.others) if days else timing
 
 
-def _check_times_of_day(timing: Timing, account: Account) -> None:
+def _check_times_of_day(timing: TimeColumns, account: ReadReport) -> None:
     shapes = [shape_of(cell) for cell in timing.dates[0].filled]
     if not timing.varies_within_days and not any(shape and shape.has_time for shape in shapes):
         raise account.no_readings(
@@ -83,7 +87,7 @@ def _check_times_of_day(timing: Timing, account: Account) -> None:
         )
 
 
-def _counts_rows(column: Column, timing: Timing) -> bool:
+def _counts_rows(column: Column, timing: TimeColumns) -> bool:
     """A row number, or a row's own id: never the same twice, although time moves on."""
     is_id = column.name == "column 1" or re.fullmatch(r"#|id|n[or]\.?|index|row|unnamed: 0", column.said)
     moves = any(len(each.filled) > 1 for each in timing.columns)
@@ -96,7 +100,7 @@ def _counts_rows(column: Column, timing: Timing) -> bool:
 
 
 def _id_columns(
-    head: Head, free: list[Column], has_values: bool, options: ReadOptions, account: Account
+    head: Head, free: list[Column], has_values: bool, options: ReadOptions, account: ReadReport
 ) -> tuple[Column | None, Column | None, list[Column]]:
     """The household's column, the meter's, and all that hold ids."""
     numeric = [column for column in free if column.kind == "number"]
@@ -160,7 +164,7 @@ def _is_label(column: Column, options: ReadOptions) -> bool:
     )
 
 
-def _check_titles(head: Head, values: list[Column], labels: list[Column], account: Account) -> None:
+def _check_titles(head: Head, values: list[Column], labels: list[Column], account: ReadReport) -> None:
     """The header may be silent on what the title or the file's name gives away."""
     title = " ".join(
         [*(cell for row in head.titles[:30] for cell in row[:30]), account.name.rpartition("/")[2]]

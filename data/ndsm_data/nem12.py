@@ -11,7 +11,7 @@ from ndsm_data import limits
 from ndsm_data.labels import names
 from ndsm_data.numbers import is_gap, is_number
 from ndsm_data.options import ReadOptions
-from ndsm_data.series import DAY, MINUTE, Account, Floats, Flow, Series, listed
+from ndsm_data.series import DAY, MINUTE, Floats, Flow, ReadReport, Series, listed
 from ndsm_data.sheets import Row
 from ndsm_data.words import meaning
 
@@ -33,7 +33,7 @@ def is_nem(sample: list[Row]) -> bool:
     return headed or (opened and "300" in dated)
 
 
-def read_nem12(rows: Iterable[Row], options: ReadOptions, account: Account) -> list[Series]:
+def read_nem12(rows: Iterable[Row], options: ReadOptions, account: ReadReport) -> list[Series]:
     account.note("layout", "NEM12")
     reader = _Reader(options, account)
     for line, cells in rows:
@@ -50,7 +50,7 @@ def read_nem12(rows: Iterable[Row], options: ReadOptions, account: Account) -> l
 
 
 class _Reader:
-    def __init__(self, options: ReadOptions, account: Account) -> None:
+    def __init__(self, options: ReadOptions, account: ReadReport) -> None:
         self.options, self.account = options, account
         self.channels: dict[tuple[str, str], _Channel] = {}
         self.ignored: set[str] = set()

@@ -8,7 +8,7 @@ import numpy as np
 
 from ndsm_data import limits
 from ndsm_data.options import Decimal, setting
-from ndsm_data.series import Account, Floats, Mask
+from ndsm_data.series import Floats, Mask, ReadReport
 from ndsm_data.words import meaning
 
 GAPS = ("", "Null", "NULL", "null", "NaN", "nan", "NA", "N/A", "n/a", "#N/A", "None", "?", "-")
@@ -50,7 +50,7 @@ class Numbers:
     """Reads one table's values. The first values that show a decimal mark settle it for the table."""
 
     def __init__(
-        self, account: Account, decimal: Decimal | None, usual: str | None, small_unit: bool
+        self, account: ReadReport, decimal: Decimal | None, usual: str | None, small_unit: bool
     ) -> None:
         self.account = account
         self.mark = {"point": ".", "comma": ",", None: None}[decimal]

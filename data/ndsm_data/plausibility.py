@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ndsm_data.options import ReadOptions, Unit, setting
-from ndsm_data.series import DAY, HOUR, Account, Run, listed, moment
+from ndsm_data.series import DAY, HOUR, EnergySeries, ReadReport, listed, moment
 
 # Mean powers outside of which a series is unlikely to be a home's.
 MOST_KW, _LEAST_KW = 30.0, 0.002
 _SPIKE_KW = 100.0
 
 
-def by_sign(run: Run, options: ReadOptions, account: Account) -> list[Run]:
+def by_sign(run: EnergySeries, options: ReadOptions, account: ReadReport) -> list[EnergySeries]:
     """Import apart from export, both positive."""
     if run.flow == "export":
         return [replace(run, kwh=np.abs(run.kwh))]
@@ -32,7 +32,7 @@ def by_sign(run: Run, options: ReadOptions, account: Account) -> list[Run]:
     return [replace(run, kwh=np.maximum(run.kwh, 0)), exported]
 
 
-def check_sizes(runs: list[Run], assumed: Unit | None, account: Account) -> None:
+def check_sizes(runs: list[EnergySeries], assumed: Unit | None, account: ReadReport) -> None:
     runs = [run for run in runs if run.flow == "import" and len(run.kwh)]
     if not runs:
         return
@@ -56,7 +56,7 @@ def check_sizes(runs: list[Run], assumed: Unit | None, account: Account) -> None
             )
 
 
-def _check_assumed(unit: Unit, mean_kw: float, account: Account) -> None:
+def _check_assumed(unit: Unit, mean_kw: float, account: ReadReport) -> None:
     if mean_kw > MOST_KW:
         raise account.error(
             f"states no unit, and in {unit} a household would draw {mean_kw:,.0f} kW on average. "
@@ -67,5 +67,5 @@ def _check_assumed(unit: Unit, mean_kw: float, account: Account) -> None:
     account.warn(f"states no unit, so {unit} is assumed. To say another, give {setting('unit', other)}.")
 
 
-def _of(run: Run) -> str:
+def _of(run: EnergySeries) -> str:
     return f" for {listed([run.household])}" if run.household else ""

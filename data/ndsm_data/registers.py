@@ -4,8 +4,8 @@ import numpy as np
 
 from ndsm_data.options import setting
 from ndsm_data.plausibility import MOST_KW
-from ndsm_data.series import HOUR, Account, Floats, Series, moment
-from ndsm_data.timeline import Timeline
+from ndsm_data.series import HOUR, Floats, ReadReport, Series, moment
+from ndsm_data.timeline import ReadingTimeline
 
 # A mean power that few homes draw.
 _HIGH_KW = 3.0
@@ -24,7 +24,7 @@ def looks_cumulative(series: Series, values: Floats, mean_kw: float) -> bool | N
     return None if rises >= 8 or not falls else False
 
 
-def settle_doubt(values: Floats, mean_kw: float, account: Account) -> None:
+def settle_doubt(values: Floats, mean_kw: float, account: ReadReport) -> None:
     """Interval values that nearly only rise, at a level that a young or daily register could have too."""
     if np.count_nonzero(np.diff(values) > 0) < 8:
         return
@@ -39,7 +39,7 @@ def settle_doubt(values: Floats, mean_kw: float, account: Account) -> None:
     )
 
 
-def differences(line: Timeline, account: Account) -> tuple[Timeline, Floats]:
+def differences(line: ReadingTimeline, account: ReadReport) -> tuple[ReadingTimeline, Floats]:
     """The register without its dropouts, and its advance from each reading to the next: NaN where unknown."""
     line = _without_dropouts(line, account)
     advance, hours = np.diff(line.values), np.diff(line.instant) / HOUR
@@ -61,7 +61,7 @@ def differences(line: Timeline, account: Account) -> tuple[Timeline, Floats]:
     return line, np.where(restarted, line.values[1:], np.where(odd, np.nan, advance))
 
 
-def _without_dropouts(line: Timeline, account: Account) -> Timeline:
+def _without_dropouts(line: ReadingTimeline, account: ReadReport) -> ReadingTimeline:
     """A logger that loses the meter may write 0, or one low value, before the register carries on."""
     values = line.values
     rows = np.arange(len(values))

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ndsm_data import stamps
+from ndsm_data import timestamps
 from ndsm_data.clock_changes import is_autumn_change, is_spring_change
 from ndsm_data.header import Column
 from ndsm_data.options import DateOrder
 from ndsm_data.series import DAY, HOUR, MINUTE, Floats, Ints, Mask
 from ndsm_data.sheets import Chunk
-from ndsm_data.stamps import NO_OFFSET
-from ndsm_data.timing import Timing
+from ndsm_data.timestamps import NO_OFFSET
+from ndsm_data.timing import TimeColumns
 
 _EXCEL_1970 = 25_569
 # A numbered period may lie past 24:00, so until `wall_clock` its day counts double.
@@ -28,7 +28,7 @@ class RowTimes:
     valid: Mask
 
 
-def row_times(chunk: Chunk, timing: Timing, order: DateOrder) -> RowTimes:
+def row_times(chunk: Chunk, timing: TimeColumns, order: DateOrder) -> RowTimes:
     def numbers(column: Column) -> Floats:
         texts = chunk.texts[column.index]
         cells = pd.Series(texts.distinct, dtype=object).str.replace(",", ".")
@@ -37,7 +37,7 @@ def row_times(chunk: Chunk, timing: Timing, order: DateOrder) -> RowTimes:
 
     if timing.date_form == "text":
         texts = chunk.texts[timing.dates[0].index]
-        parsed = stamps.parse(texts.distinct, order)
+        parsed = timestamps.parse(texts.distinct, order)
         parts = (parsed.day, parsed.second, parsed.offset)
         day, second, offset = (each[texts.codes] for each in parts)
         times = RowTimes(day, second, offset, parsed.has_date[texts.codes])
@@ -45,7 +45,7 @@ def row_times(chunk: Chunk, timing: Timing, order: DateOrder) -> RowTimes:
         times = _numeric_dates(timing, numbers)
     if timing.time and timing.time_form == "clock":
         texts = chunk.texts[timing.time.index]
-        parsed = stamps.parse(texts.distinct, order)
+        parsed = timestamps.parse(texts.distinct, order)
         times.second = parsed.second[texts.codes]
         times.offset = np.maximum(times.offset, parsed.offset[texts.codes])
         times.valid &= parsed.has_time[texts.codes]
@@ -57,19 +57,21 @@ def row_times(chunk: Chunk, timing: Timing, order: DateOrder) -> RowTimes:
     return times
 
 
-def _numeric_dates(timing: Timing, numbers: Callable[[Column], Floats]) -> RowTimes:
+def _numeric_dates(timing: TimeColumns, numbers: Callable[[Column], Floats]) -> RowTimes:
     first = numbers(timing.dates[0])
     offset = np.full(len(first), NO_OFFSET if timing.date_form in ("serial", "parts") else 0)
     if timing.date_form == "parts":
         year, month, day = (np.minimum(numbers(column), 9_999).astype(np.int64) for column in timing.dates)
-        days, valid = stamps.days_since_1970(year, month, day)
+        days, valid = timestamps.days_since_1970(year, month, day)
         return RowTimes(days, np.zeros_like(days), offset, valid & (year >= 0))
     scaled = {"seconds": first, "milliseconds": first / 1_000, "serial": (first - _EXCEL_1970) * DAY}
     clock = np.rint(scaled[timing.date_form]).astype(np.int64)
     return RowTimes(clock // DAY, clock % DAY, offset, (clock > 6e8) & (clock < 4.1e9))
 
 
-def _numeric_times(timing: Timing, values: Floats, numbers: Callable[[Column], Floats]) -> tuple[Ints, Mask]:
+def _numeric_times(
+    timing: TimeColumns, values: Floats, numbers: Callable[[Column], Floats]
+) -> tuple[Ints, Mask]:
     valid, latest = values >= 0, DAY
     if timing.time_form == "fraction":
         seconds = values * DAY

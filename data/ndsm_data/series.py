@@ -43,7 +43,7 @@ class Series:
 
 
 @dataclass
-class Run:
+class EnergySeries:
     """One channel's energy. Intervals over an hour count in totals but say nothing of the day's shape."""
 
     household: str | None
@@ -54,12 +54,12 @@ class Run:
     kwh: Floats
     from_net: bool = False  # export that was written as negative import
 
-    def __getitem__(self, rows: Mask | Ints) -> "Run":
+    def __getitem__(self, rows: Mask | Ints) -> "EnergySeries":
         return replace(self, start=self.start[rows], seconds=self.seconds[rows], kwh=self.kwh[rows])
 
 
 @dataclass
-class Account:
+class ReadReport:
     """What was understood of one file or sheet, what was skipped, and what the user should check."""
 
     name: str
@@ -102,14 +102,14 @@ def moment(seconds: int | np.integer) -> str:
     return str(np.datetime64(int(seconds), "s"))[:16].replace("T", " ")
 
 
-def printable(text: str, width: int = 60) -> str:
+def excerpt(text: str, width: int = 60) -> str:
     """A file's text, safe to show in a terminal."""
     shown = "".join(letter if letter.isprintable() else " " for letter in text[:width]).strip()
     return shown + ("..." if len(text) > width else "")
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:
-    quoted = [f"'{printable(name)}'" for name in names]
+    quoted = [f"'{excerpt(name)}'" for name in names]
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")
 
 

@@ -17,7 +17,7 @@ from ndsm_data import limits, text
 from ndsm_data.files import File
 from ndsm_data.numbers import GAPS, is_number
 from ndsm_data.series import Floats, Ints
-from ndsm_data.stamps import shape_of
+from ndsm_data.timestamps import shape_of
 
 Row = tuple[int, list[str]]  # its line, and its cells
 SAMPLE_ROWS = 2_000
@@ -51,7 +51,7 @@ class Chunk:
 
 
 @dataclass(frozen=True)
-class Request:
+class ColumnRequest:
     first_line: int
     width: int  # cells in a usual row
     widest: int  # cells that a row may fill
@@ -71,10 +71,10 @@ class Sheet(ABC):
     def rows(self) -> Iterator[Row]: ...
 
     @abstractmethod
-    def chunks(self, request: Request) -> Iterator[Chunk]: ...
+    def chunks(self, request: ColumnRequest) -> Iterator[Chunk]: ...
 
 
-def chunks_of(rows: Iterable[Row], request: Request, *, ragged: bool = False) -> Iterator[Chunk]:
+def chunks_of(rows: Iterable[Row], request: ColumnRequest, *, ragged: bool = False) -> Iterator[Chunk]:
     wanted = [*request.texts, *request.values]
     last = max(wanted)
     fewest = 0 if ragged else min(last + 1, request.width)
@@ -115,7 +115,7 @@ class TextSheet(Sheet):
             yield from self._rows(lines, line)
             line += len(lines)
 
-    def chunks(self, request: Request) -> Iterator[Chunk]:
+    def chunks(self, request: ColumnRequest) -> Iterator[Chunk]:
         line = 1
         for block in text.blocks(self.file):
             if line < request.first_line:
@@ -129,7 +129,7 @@ class TextSheet(Sheet):
                 yield from chunks_of(self._rows(lines, line), request)
                 line += len(lines)
 
-    def _regular(self, block: bytes, line: int, request: Request) -> tuple[Chunk, int] | None:
+    def _regular(self, block: bytes, line: int, request: ColumnRequest) -> tuple[Chunk, int] | None:
         """The quick way, where every line is empty or of the usual width. Also counts the lines."""
         if (
             len(self.separator) > 1
@@ -157,7 +157,7 @@ class TextSheet(Sheet):
         return None
 
     def _frame(
-        self, block: bytes, request: Request, numeric: Sequence[int], spare: range
+        self, block: bytes, request: ColumnRequest, numeric: Sequence[int], spare: range
     ) -> pd.DataFrame | None:
         kinds: dict[int, Any] = dict.fromkeys([*request.texts, *request.values], object)
         kinds |= dict.fromkeys([*numeric, *spare], np.float64)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ndsm_data.options import Stamp, setting
-from ndsm_data.series import DAY, HOUR, MINUTE, Account, Floats, Ints, commonest, moment
-from ndsm_data.timeline import Timeline
+from ndsm_data.series import DAY, HOUR, MINUTE, Floats, Ints, ReadReport, commonest, moment
+from ndsm_data.timeline import ReadingTimeline
 
 _USUAL_STEPS = np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60]) * MINUTE
 
@@ -29,7 +29,7 @@ def usual_step(instant: Ints) -> int | None:
     return nearest if abs(nearest - step) <= nearest / 10 else step
 
 
-def check_step(step: int, account: Account) -> None:
+def check_step(step: int, account: ReadReport) -> None:
     if step >= DAY - HOUR:
         raise account.no_readings(
             "holds daily totals or coarser ones, which say nothing of the time of day. "
@@ -55,7 +55,7 @@ def steps_between(instant: Ints, step: int) -> Ints:
     return np.where(steps % MINUTE == 0, np.minimum(in_force, steps), in_force)
 
 
-def durations(line: Timeline, step: int, stamp: Stamp, account: Account) -> Ints:
+def durations(line: ReadingTimeline, step: int, stamp: Stamp, account: ReadReport) -> Ints:
     if len(line.instant) < 2 or ((steps := steps_between(line.instant, step)) == step).all():
         return np.broadcast_to(np.int64(step), line.instant.shape)
     account.tally(
@@ -68,7 +68,7 @@ def durations(line: Timeline, step: int, stamp: Stamp, account: Account) -> Ints
     return seconds
 
 
-def snapped(line: Timeline, step: int, account: Account) -> Timeline | None:
+def snapped(line: ReadingTimeline, step: int, account: ReadReport) -> ReadingTimeline | None:
     """With stamps moved onto their grid and strays left out. None if there is no grid."""
     if step % MINUTE:
         return None
@@ -96,10 +96,10 @@ def snapped(line: Timeline, step: int, account: Account) -> Timeline | None:
         strays,
         moment(wall[keep.argmin()]),
     )
-    return Timeline(instant, line.shift, line.values, line.seconds)[keep]
+    return ReadingTimeline(instant, line.shift, line.values, line.seconds)[keep]
 
 
-def spread_evenly(line: Timeline, amounts: Floats, step: int) -> tuple[Ints, Ints, Floats]:
+def spread_evenly(line: ReadingTimeline, amounts: Floats, step: int) -> tuple[Ints, Ints, Floats]:
     """The amounts between uneven stamps on a grid of whole minutes, as starts, durations and amounts."""
     grid = int(_USUAL_STEPS[max(step, MINUTE) >= _USUAL_STEPS].max())
     instant, steps = line.instant, np.diff(line.instant)

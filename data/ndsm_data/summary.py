@@ -10,8 +10,8 @@ from rich.text import Text
 
 from ndsm_data.clock_changes import is_spring_change
 from ndsm_data.dataset import Dataset
-from ndsm_data.homes import Home, in_slots, mean_day
-from ndsm_data.series import DAY, listed, moment, printable
+from ndsm_data.homes import HouseholdReadings, in_slots, mean_day
+from ndsm_data.series import DAY, excerpt, listed, moment
 
 _FILES_SHOWN = 5
 _EIGHTHS = " ▏▎▍▌▋▊▉"
@@ -38,7 +38,7 @@ def summarise(dataset: Dataset) -> dict[str, Any]:
     }
 
 
-def _gap_hours(home: Home) -> float:
+def _gap_hours(home: HouseholdReadings) -> float:
     """Hours without a reading, from the first reading to the last. The hour that spring skips is not one."""
     known, per_hour = ~np.isnan(home.kwh), int(home.kwh.shape[1]) // 24
     cells = int(home.days[-1] - home.days[0] + 1) * 24 * per_hour - int(
@@ -53,9 +53,7 @@ def _gap_hours(home: Home) -> float:
 def show(summary: dict[str, Any], console: Console) -> None:
     for file in summary["files"][:_FILES_SHOWN]:
         facts = [(topic, each) for topic, fact in file["understood"].items() for each in fact.split("; ")]
-        _section(
-            printable(file["name"], 200), facts + [("skipped", each) for each in file["skipped"]], console
-        )
+        _section(excerpt(file["name"], 200), facts + [("skipped", each) for each in file["skipped"]], console)
     if (more := len(summary["files"]) - _FILES_SHOWN) > 0:
         console.print(f"and {more:,} more files, which --json lists\n", highlight=False)
     gaps = summary["gap_hours"]

@@ -7,18 +7,18 @@ import numpy as np
 
 from ndsm_data.header import Column, Head, find_head
 from ndsm_data.labels import Labelled, flow_of, settled
-from ndsm_data.layout import Layout, find_layout
+from ndsm_data.layout import TableLayout, find_layout
 from ndsm_data.options import ReadOptions, setting
 from ndsm_data.row_times import wall_clock
-from ndsm_data.series import DAY, HOUR, Account, Floats, Flow, Ints, Series, listed
+from ndsm_data.series import DAY, HOUR, Floats, Flow, Ints, ReadReport, Series, listed
 from ndsm_data.sheets import Sheet
-from ndsm_data.stamps import NO_OFFSET
-from ndsm_data.table_rows import Group, RowReader, Rows
+from ndsm_data.table_rows import RowGroup, RowReader, TableRows
+from ndsm_data.timestamps import NO_OFFSET
 from ndsm_data.value_columns import Source
 from ndsm_data.words import REMARK, meaning
 
 
-def read_table(sheet: Sheet, options: ReadOptions, account: Account) -> list[Series]:
+def read_table(sheet: Sheet, options: ReadOptions, account: ReadReport) -> list[Series]:
     head = find_head(sheet.sample, account)
     layout = find_layout(head, options, account)
     if not layout.household and (column := _unnamed_ids(layout)):
@@ -48,7 +48,7 @@ def read_table(sheet: Sheet, options: ReadOptions, account: Account) -> list[Ser
     return settled(found, options, account)
 
 
-def _unnamed_ids(layout: Layout) -> Column | None:
+def _unnamed_ids(layout: TableLayout) -> Column | None:
     """A column of text, under a header that is not known, without which the first rows would collide."""
     if layout.sources[0].household:
         return None
@@ -67,7 +67,7 @@ def _unnamed_ids(layout: Layout) -> Column | None:
 
 
 def _series(
-    group: Group, rows: Rows, place: int, source: Source, reader: RowReader, account: Account
+    group: RowGroup, rows: TableRows, place: int, source: Source, reader: RowReader, account: ReadReport
 ) -> Series:
     layout = reader.layout
     clock, values, offset = rows.clock, rows.values[:, place], rows.offset
@@ -113,7 +113,7 @@ def _series(
     )
 
 
-def _numbered(clock: Ints, values: Floats, step: int, account: Account) -> tuple[Ints, Floats]:
+def _numbered(clock: Ints, values: Floats, step: int, account: ReadReport) -> tuple[Ints, Floats]:
     clock, exists = wall_clock(clock, step)
     account.tally(
         "skipped {count} value(s) numbered past the end of a day on which the clocks do not go back.",
@@ -135,7 +135,7 @@ def _midnight_ends_its_date(clock: Ints) -> Ints:
     return clock
 
 
-def _describe(sheet: Sheet, head: Head, layout: Layout, account: Account) -> None:
+def _describe(sheet: Sheet, head: Head, layout: TableLayout, account: ReadReport) -> None:
     wide = layout.sources[0].household is not None
     shape = (
         "a row for each day"
@@ -156,7 +156,7 @@ def _describe(sheet: Sheet, head: Head, layout: Layout, account: Account) -> Non
         account.skipped.append(f"the column(s) {listed(unused)}, which are not needed")
 
 
-def _roles(layout: Layout) -> Iterator[tuple[str, list[Column]]]:
+def _roles(layout: TableLayout) -> Iterator[tuple[str, list[Column]]]:
     yield "time", layout.timing.columns
     yield "household", [layout.household] if layout.household else []
     yield "labels", layout.labels
@@ -168,7 +168,7 @@ def _roles(layout: Layout) -> Iterator[tuple[str, list[Column]]]:
 
 
 def _describe_labels(
-    flows: dict[tuple[tuple[str, ...], Flow], Flow | None], options: ReadOptions, account: Account
+    flows: dict[tuple[tuple[str, ...], Flow], Flow | None], options: ReadOptions, account: ReadReport
 ) -> None:
     by_flow: dict[Flow | None, list[str]] = {}
     for (labels, column_flow), flow in flows.items():

@@ -11,27 +11,27 @@ from numpy.typing import NDArray
 from ndsm_data import limits, words
 from ndsm_data.date_order import find_date_order
 from ndsm_data.header import Head, kind_of
-from ndsm_data.layout import Layout, clean_id
+from ndsm_data.layout import TableLayout, clean_id
 from ndsm_data.numbers import Numbers, is_gap, unit_after
 from ndsm_data.options import ReadOptions
 from ndsm_data.row_times import NUMBERED_DAY, row_times
-from ndsm_data.series import DAY, Account, Floats, Ints, Mask, listed
-from ndsm_data.sheets import Chunk, Request, Sheet
-from ndsm_data.stamps import NO_OFFSET
+from ndsm_data.series import DAY, Floats, Ints, Mask, ReadReport, listed
+from ndsm_data.sheets import Chunk, ColumnRequest, Sheet
+from ndsm_data.timestamps import NO_OFFSET
 from ndsm_data.words import meaning
 
 _SHOWN = 5
 
 
 @dataclass(frozen=True)
-class Group:
+class RowGroup:
     household: str | None
     meter: str
     labels: tuple[str, ...]
 
 
 @dataclass
-class Rows:
+class TableRows:
     clock: Ints
     offset: NDArray[np.int32] | None
     values: Floats  # a column for each value column
@@ -39,7 +39,7 @@ class Rows:
 
 class RowReader:
     def __init__(
-        self, sheet: Sheet, head: Head, layout: Layout, options: ReadOptions, account: Account
+        self, sheet: Sheet, head: Head, layout: TableLayout, options: ReadOptions, account: ReadReport
     ) -> None:
         self.sheet, self.head, self.layout, self.account = sheet, head, layout, account
         self.options = options
@@ -52,13 +52,13 @@ class RowReader:
         self.is_numbered = bool(layout.timing.step or (layout.days and layout.days.numbered))
         self.known_texts = {column.said for column in head.columns}
         self.known_texts |= {words.plain(cell) for column in layout.labels for cell in column.filled[:1]}
-        self.groups: dict[Group, int] = {}
+        self.groups: dict[RowGroup, int] = {}
         self.parts: dict[str, list[NDArray[Any]]] = {"group": [], "clock": [], "offset": [], "values": []}
         self.problems: list[tuple[int, str]] = []
         self.notes: list[int] = []  # the first lines of mere text
         self.broken = self.rows = self.remarks = self.last_line = 0
 
-    def read(self) -> Iterator[tuple[Group, Rows]]:
+    def read(self) -> Iterator[tuple[RowGroup, TableRows]]:
         texts = [column.index for column in (*self.layout.timing.columns, *self.layout.keys)]
         for chunk in self.sheet.chunks(self._request(texts, with_values=True)):
             self._add(chunk)
@@ -69,10 +69,10 @@ class RowReader:
         self._report()
         return self._grouped()
 
-    def _request(self, texts: list[int], *, with_values: bool = False) -> Request:
+    def _request(self, texts: list[int], *, with_values: bool = False) -> ColumnRequest:
         values = [column.index for column in self.layout.values] if with_values else []
         head = self.head
-        return Request(head.first_line, head.width, len(head.columns), texts, values, self.numbers.mark)
+        return ColumnRequest(head.first_line, head.width, len(head.columns), texts, values, self.numbers.mark)
 
     def _add(self, chunk: Chunk) -> None:
         for line, cells in chunk.misfits:
@@ -122,7 +122,9 @@ class RowReader:
             return -1
         meter = clean_id(chunk.texts[layout.meter.index][row]) if layout.meter else ""
         labels = (_label(column.said, chunk.texts[column.index][row]) for column in layout.labels)
-        return self.groups.setdefault(Group(household, meter, tuple(filter(None, labels))), len(self.groups))
+        return self.groups.setdefault(
+            RowGroup(household, meter, tuple(filter(None, labels))), len(self.groups)
+        )
 
     def _without_place(self, chunk: Chunk, row: int, has_time: bool) -> None:
         if self.broken > max(1_000, self.rows + len(chunk.lines) // 20):
@@ -172,7 +174,7 @@ class RowReader:
             self.account.warn(f"{problem}, so it was skipped.")
         self.account.tally("{count} more broken rows or values were skipped.", self.broken - len(shown))
 
-    def _grouped(self) -> Iterator[tuple[Group, Rows]]:
+    def _grouped(self) -> Iterator[tuple[RowGroup, TableRows]]:
         group = np.concatenate(self.parts.pop("group"))
         order = np.argsort(group, kind="stable") if (group[1:] < group[:-1]).any() else slice(None)
         ends = np.cumsum(np.bincount(group, minlength=len(self.groups))).tolist()
@@ -183,7 +185,9 @@ class RowReader:
             if end > start:
                 yield (
                     each,
-                    Rows(clock[start:end], None if offset is None else offset[start:end], values[start:end]),
+                    TableRows(
+                        clock[start:end], None if offset is None else offset[start:end], values[start:end]
+                    ),
                 )
 
 
@@ -194,7 +198,7 @@ def _label(header: str, cell: str) -> str:
     return "" if is_gap(label) or (label == "w" and not words.UNIT_HEADER.search(header)) else label
 
 
-def _number_reader(sheet: Sheet, layout: Layout, options: ReadOptions, account: Account) -> Numbers:
+def _number_reader(sheet: Sheet, layout: TableLayout, options: ReadOptions, account: ReadReport) -> Numbers:
     cells = [cell for column in layout.values[:50] for cell in column.filled[:400]]
     said = [column.name for column in layout.values[:1]] + [unit_after(cell) for cell in cells[:1]]
     said += [cell for column in layout.labels for cell in column.filled[:5]]

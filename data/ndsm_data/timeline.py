@@ -7,23 +7,23 @@ import pandas as pd
 
 from ndsm_data.clock_changes import is_autumn_change, is_spring_change
 from ndsm_data.options import ReadOptions, setting, zone
-from ndsm_data.series import DAY, HOUR, Account, Floats, Ints, Mask, Series, listed, moment
+from ndsm_data.series import DAY, HOUR, Floats, Ints, Mask, ReadReport, Series, listed, moment
 
 
 @dataclass
-class Timeline:
+class ReadingTimeline:
     instant: Ints  # runs evenly through changes of the clocks
     shift: Ints  # added to it, gives the household's wall clock
     values: Floats
     seconds: Ints | None
 
-    def __getitem__(self, rows: Ints | Mask | slice) -> "Timeline":
+    def __getitem__(self, rows: Ints | Mask | slice) -> "ReadingTimeline":
         seconds = None if self.seconds is None else self.seconds[rows]
-        return Timeline(self.instant[rows], self.shift[rows], self.values[rows], seconds)
+        return ReadingTimeline(self.instant[rows], self.shift[rows], self.values[rows], seconds)
 
 
-def timeline(series: Series, options: ReadOptions, account: Account) -> Timeline:
-    line = Timeline(
+def timeline(series: Series, options: ReadOptions, account: ReadReport) -> ReadingTimeline:
+    line = ReadingTimeline(
         series.clock, np.broadcast_to(np.int64(0), series.clock.shape), series.values, series.seconds
     )
     if series.offset is not None:
@@ -63,7 +63,9 @@ def _in_utc(clock: Ints, name: str, second_time: Mask) -> Ints:
     )
 
 
-def _from_wall_clock(line: Timeline, in_order: bool, options: ReadOptions, account: Account) -> Timeline:
+def _from_wall_clock(
+    line: ReadingTimeline, in_order: bool, options: ReadOptions, account: ReadReport
+) -> ReadingTimeline:
     clock, name = line.instant, options.stamp_timezone or options.timezone
     again = np.zeros(len(clock), bool) if in_order else _second_time(line, name)
     if again.any():
@@ -79,12 +81,12 @@ def _from_wall_clock(line: Timeline, in_order: bool, options: ReadOptions, accou
             moment(clock[missing.argmax()]),
         )
         if options.stamp_timezone:
-            return Timeline(instant, clock - instant, line.values, line.seconds)[~missing]
+            return ReadingTimeline(instant, clock - instant, line.values, line.seconds)[~missing]
     shift = _changes(clock, again)
-    return line if shift is None else Timeline(clock - shift, shift, line.values, line.seconds)
+    return line if shift is None else ReadingTimeline(clock - shift, shift, line.values, line.seconds)
 
 
-def _second_time(line: Timeline, zone_name: str | None) -> Mask:
+def _second_time(line: ReadingTimeline, zone_name: str | None) -> Mask:
     """Which readings of a sorted wall clock belong to the second half of a repeated hour."""
     clock = line.instant
     again = np.zeros(len(clock), bool)
@@ -129,7 +131,7 @@ def _changes(clock: Ints, again: Mask) -> Ints | None:
     return np.cumsum(moves[:-1]) - again * HOUR
 
 
-def _once(line: Timeline, series: Series, account: Account) -> Timeline:
+def _once(line: ReadingTimeline, series: Series, account: ReadReport) -> ReadingTimeline:
     same = line.instant[1:] == line.instant[:-1]
     if not same.any():
         return line

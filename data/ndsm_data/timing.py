@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from ndsm_data import stamps, words
+from ndsm_data import timestamps, words
 from ndsm_data.header import Column, Head
 from ndsm_data.options import ReadOptions, Stamp, setting
-from ndsm_data.series import DAY, HOUR, MINUTE, Account, listed
+from ndsm_data.series import DAY, HOUR, MINUTE, ReadReport, listed
 
 DateForm = Literal["text", "seconds", "milliseconds", "serial", "parts"]
 TimeForm = Literal["clock", "numbered", "hhmm", "fraction"]
@@ -19,7 +19,7 @@ _RANGES: dict[DateForm, tuple[float, float]] = {
 
 
 @dataclass(frozen=True)
-class Timing:
+class TimeColumns:
     dates: list[Column]  # one, or year, month and day
     date_form: DateForm
     others: list[Column]  # every column that is about time, and so holds no energy
@@ -56,7 +56,7 @@ def period_seconds(periods: int) -> int | None:
     return next((step for step in steps if abs(periods * step - DAY) in (0, HOUR)), None)
 
 
-def find_timing(head: Head, options: ReadOptions, account: Account, values: list[Column]) -> Timing:
+def find_timing(head: Head, options: ReadOptions, account: ReadReport, values: list[Column]) -> TimeColumns:
     """`values` are columns already known to hold values."""
     named = [head.find(name, "time_column", account) for name in options.time_column or ()]
     columns = [column for column in head.columns if column not in values]
@@ -71,9 +71,9 @@ def find_timing(head: Head, options: ReadOptions, account: Account, values: list
         )
     if dated:
         date = _best(dated, account, forms)
-        timing = Timing([date], forms[date], others, stamp=_role(date))
+        timing = TimeColumns([date], forms[date], others, stamp=_role(date))
     elif (year := parts["year"]) and (month := parts["month"]) and (day := parts["day"]):
-        timing = Timing([year, month, day], "parts", others)
+        timing = TimeColumns([year, month, day], "parts", others)
     else:
         raise account.no_readings(
             f"none of the columns {listed(column.name for column in head.columns)} holds dates. If one does, "
@@ -99,7 +99,7 @@ def _date_form(column: Column, named: bool) -> DateForm | None:
         return None
     if not named and words.meaning(column.name).unit:
         return None
-    if column.filled[0].strip().isdigit() and stamps.parse(column.filled[:1], "dmy").has_date.all():
+    if column.filled[0].strip().isdigit() and timestamps.parse(column.filled[:1], "dmy").has_date.all():
         return "text"
     numbers = sorted(_floats(column)) or [0]
     return next(
@@ -121,7 +121,7 @@ def _time_form(column: Column, named: bool) -> TimeForm | None:
     numbers = _floats(column)
     if len(numbers) < 2 or words.DATE_PARTS["day"].search(column.said):
         return None
-    if all((shape := stamps.shape_of(cell)) and shape.has_time for cell in column.filled):
+    if all((shape := timestamps.shape_of(cell)) and shape.has_time for cell in column.filled):
         return "clock"
     if not all(number.is_integer() for number in numbers):
         return "fraction" if max(numbers) <= 1 and not words.PERIOD_NUMBER.search(column.said) else None
@@ -138,20 +138,20 @@ def _part(columns: list[Column], part: str) -> Column | None:
 def _has_times(column: Column, form: DateForm) -> bool:
     if form != "text":
         return form != "serial" or not all(number.is_integer() for number in _floats(column))
-    return len(set(stamps.parse(column.filled, "dmy").second.tolist())) > 1
+    return len(set(timestamps.parse(column.filled, "dmy").second.tolist())) > 1
 
 
 def _role(column: Column) -> Stamp | None:
-    shape = stamps.shape_of(column.filled[0]) if column.filled else None
+    shape = timestamps.shape_of(column.filled[0]) if column.filled else None
     if words.START.search(column.said) or (shape and shape.is_range):
         return "start"
     if words.END.search(column.said):
         return "end"
-    seconds = stamps.parse(column.filled, "dmy").second
+    seconds = timestamps.parse(column.filled, "dmy").second
     return "end" if DAY in seconds and 0 not in seconds else None
 
 
-def _best(columns: list[Column], account: Account, forms: dict[Column, DateForm]) -> Column:
+def _best(columns: list[Column], account: ReadReport, forms: dict[Column, DateForm]) -> Column:
     def rank(column: Column) -> tuple[object, ...]:
         form = forms.get(column)
         return (
@@ -172,8 +172,8 @@ def _best(columns: list[Column], account: Account, forms: dict[Column, DateForm]
 
 
 def _with_time(
-    timing: Timing, time: Column, minute: Column | None, options: ReadOptions, account: Account
-) -> Timing:
+    timing: TimeColumns, time: Column, minute: Column | None, options: ReadOptions, account: ReadReport
+) -> TimeColumns:
     form = _time_form(time, True) or "clock"
     timing = replace(timing, time=time, time_form=form, stamp=_role(time) or timing.stamp)
     if form != "numbered":

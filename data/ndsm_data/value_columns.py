@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ndsm_data import stamps, words
+from ndsm_data import timestamps, words
+from ndsm_data.column_choice import add_up, narrowed
 from ndsm_data.header import Column, Head
 from ndsm_data.options import ReadOptions, Stamp, setting
-from ndsm_data.rivals import add_up, narrowed
-from ndsm_data.series import DAY, MINUTE, Account, Flow, Ints, NoReadingsError, commonest, listed
+from ndsm_data.series import DAY, MINUTE, Flow, Ints, NoReadingsError, ReadReport, commonest, listed
 from ndsm_data.timing import period_seconds
 from ndsm_data.words import Meaning, meaning
 
@@ -35,7 +35,7 @@ class DayColumns:
     stamp: Stamp
 
 
-def day_columns(head: Head, options: ReadOptions, account: Account) -> DayColumns | None:
+def day_columns(head: Head, options: ReadOptions, account: ReadReport) -> DayColumns | None:
     columns = [column for column in head.columns if column.kind not in ("date", "time")]
     names = [words.without_quantity(column.name) for column in columns[:3_000]]
     if any(re.fullmatch(r"22h? ?- ?23h?", name) for name in names):
@@ -43,16 +43,16 @@ def day_columns(head: Head, options: ReadOptions, account: Account) -> DayColumn
     names = [re.sub(r"^[^\W\d]+[\s_]*(?=\d\d?:\d\d)", "", name) for name in names]
     if sum(bool(re.fullmatch(r"\d\d?[03]0|\d\d?[14]5", name)) for name in names) >= 23 and "2300" in names:
         names = [re.sub(r"^(\d{0,2}?)(\d\d?)$", lambda m: f"{m[1] or 0}:{m[2]:0>2}", name) for name in names]
-    parsed = stamps.parse(names, "dmy")
+    parsed = timestamps.parse(names, "dmy")
     timed = np.flatnonzero(parsed.has_time & ~parsed.has_date)
     if len(timed) >= 4:
-        shape = stamps.shape_of(names[timed[0]])
+        shape = timestamps.shape_of(names[timed[0]])
         stamp = "start" if shape and shape.is_range else options.stamp
         return _timed([columns[n] for n in timed], parsed.second[timed], stamp, account)
     return _numbered(columns)
 
 
-def _timed(columns: list[Column], seconds: Ints, stamp: Stamp | None, account: Account) -> DayColumns:
+def _timed(columns: list[Column], seconds: Ints, stamp: Stamp | None, account: ReadReport) -> DayColumns:
     if np.median(np.diff(seconds)) < 0:
         columns, seconds = columns[::-1], seconds[::-1]
     step = commonest(np.diff(seconds) % DAY)
@@ -85,7 +85,7 @@ def _numbered(columns: list[Column]) -> DayColumns | None:
 
 
 def value_sources(
-    head: Head, free: list[Column], has_ids: bool, options: ReadOptions, account: Account
+    head: Head, free: list[Column], has_ids: bool, options: ReadOptions, account: ReadReport
 ) -> list[Source]:
     """`free` are the columns that tell neither the time nor the household."""
     numeric = [column for column in free if column.kind in ("number", "empty")]
@@ -131,7 +131,7 @@ def _is_other(column: Column, said: Meaning) -> bool:
     return bool(said.price or said.other or unnamed_and_empty or remark)
 
 
-def _warn_of_unused(columns: list[Column], account: Account) -> None:
+def _warn_of_unused(columns: list[Column], account: ReadReport) -> None:
     if names := [column.name for column in columns if column.kind == "number"]:
         account.warn(
             f"did not use the numbers in {listed(names)}. To choose the columns, give "
@@ -159,7 +159,7 @@ def _name_households(owners: list[str]) -> bool:
     return len(set(owners)) > 1 and (one_word or all(re.search(r"\d{3}", owner) for owner in owners))
 
 
-def _wide(imports: list[Column], exports: list[Column], account: Account) -> list[Source]:
+def _wide(imports: list[Column], exports: list[Column], account: ReadReport) -> list[Source]:
     flows: dict[Flow, list[Column]] = {"import": imports, "export": exports}
     sources = [
         Source(column, flow, household=words.without_quantity(column.name) or column.name)
@@ -184,7 +184,7 @@ def _wide(imports: list[Column], exports: list[Column], account: Account) -> lis
     return sources
 
 
-def _chosen(columns: list[Column], key: str, has_ids: bool, account: Account) -> list[Column]:
+def _chosen(columns: list[Column], key: str, has_ids: bool, account: ReadReport) -> list[Column]:
     filled = any(column.kind == "number" for column in columns)
     said = {column: meaning(column.name) for column in columns}
     kept = narrowed({each: it for each, it in said.items() if each.kind == "number" or it.part or not filled})
@@ -200,7 +200,7 @@ def _chosen(columns: list[Column], key: str, has_ids: bool, account: Account) ->
     )
 
 
-def _no_energy(head: Head, numeric: list[Column], account: Account) -> NoReadingsError:
+def _no_energy(head: Head, numeric: list[Column], account: ReadReport) -> NoReadingsError:
     if prices := [column.name for column in numeric if meaning(column.name).price]:
         return account.no_readings(
             f"holds prices ({listed(prices)}), not meter readings. Download the consumption instead, "

@@ -12,8 +12,8 @@ import openpyxl
 from ndsm.errors import InputError, NdsmError
 from ndsm_data.files import File
 from ndsm_data.options import setting
-from ndsm_data.series import listed, printable
-from ndsm_data.sheets import SAMPLE_ROWS, Chunk, Request, Row, Sheet, chunks_of
+from ndsm_data.series import excerpt, listed
+from ndsm_data.sheets import SAMPLE_ROWS, Chunk, ColumnRequest, Row, Sheet, chunks_of
 from ndsm_data.words import plain
 
 _LAST_ROW = 1_048_576
@@ -24,12 +24,12 @@ class WorkbookSheet(Sheet):
 
     def __init__(self, file: File, sheet: Any) -> None:
         self.file, self.sheet = file, sheet
-        self.title = printable(sheet.title)
+        self.title = excerpt(sheet.title)
         self.description = f"sheet '{self.title}' of a workbook"
         sheet.reset_dimensions()  # some programs state a wrong size, which would cut the table short
         self.sample = list(islice(self.rows(), SAMPLE_ROWS))
 
-    def chunks(self, request: Request) -> Iterator[Chunk]:
+    def chunks(self, request: ColumnRequest) -> Iterator[Chunk]:
         return chunks_of(self.rows(), request, ragged=True)
 
     def rows(self) -> Iterator[Row]:
@@ -62,7 +62,7 @@ def _reading(file: File) -> Iterator[None]:
     except NdsmError:
         raise
     except Exception as error:  # openpyxl passes on whatever a damaged part causes
-        cause = printable(str(error), 120)
+        cause = excerpt(str(error), 120)
         raise InputError(f"{file.name}: the workbook is damaged ({cause}). Save it again.") from None
 
 

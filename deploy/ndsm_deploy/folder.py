@@ -11,11 +11,11 @@ from typing import Any, Literal
 from pydantic import Field, ValidationError
 
 from ndsm.errors import InputError
-from ndsm.section import Section
+from ndsm.settings_model import SettingsModel
 from ndsm_broker.credentials import Credentials, issue_credentials, new_password
 from ndsm_broker.files import write_private
 from ndsm_broker.probe import PROBE_LOGIN
-from ndsm_deploy.contents import DASHBOARD_LOGINS, Contents, Files, written
+from ndsm_deploy.container_files import DASHBOARD_LOGINS, ContainerFiles, Files, written
 from ndsm_deploy.layout import Layout
 from ndsm_lab.hosting.placement import concentrators, lone_meters
 from ndsm_lab.results.folder import RunFolder
@@ -29,7 +29,7 @@ _WRITTEN = (
 )
 
 
-class Kept(Section):
+class SavedState(SettingsModel):
     """What stays the same from one generation to the next."""
 
     version: Literal[1] = 1
@@ -58,11 +58,11 @@ class Deployment:
         self.fleet = RunFolder(path / "fleet")
         self._kept_file = path / "private" / "deployment.json"
 
-    def kept(self) -> Kept:
+    def kept(self) -> SavedState:
         try:
-            return Kept.model_validate_json(self._kept_file.read_bytes())
+            return SavedState.model_validate_json(self._kept_file.read_bytes())
         except (FileNotFoundError, NotADirectoryError):
-            return Kept()
+            return SavedState()
         except ValidationError:
             raise InputError(
                 f"{self._kept_file} is damaged, or from a newer ndsm. Restore it, or choose a new --out."
@@ -92,7 +92,7 @@ class Deployment:
             for file in self.results.path.glob("ledger.*"):
                 file.unlink()
 
-    def issue(self, layout: Layout, kept: Kept, names: Sequence[str] = ()) -> Contents:
+    def issue(self, layout: Layout, kept: SavedState, names: Sequence[str] = ()) -> ContainerFiles:
         """Give each login a password and certificates, unless it has them. `names` are the brokers'."""
         grid, places = layout.fleet.scenario.network.grid, layout.places
         earlier = Credentials(grid, passwords=kept.passwords)
@@ -113,9 +113,11 @@ class Deployment:
             logins = credentials.passwords if tls.client_certificates else {}
             made = make_certificates(self._kept_file.with_name("tls"), names, logins)
             credentials = replace(credentials, ca_file=made.ca_file, client_folder=made.client_folder)
-        return Contents(layout, credentials, kept.cluster_password, kept.dashboard_token)
+        return ContainerFiles(layout, credentials, kept.cluster_password, kept.dashboard_token)
 
-    def write_for_people(self, contents: Contents, urls: Sequence[str], remote_urls: Sequence[str]) -> None:
+    def write_for_people(
+        self, contents: ContainerFiles, urls: Sequence[str], remote_urls: Sequence[str]
+    ) -> None:
         """The scenario, the logins for tools on this host, and a folder for each external meter."""
         ours = [
             login for login in contents.credentials.passwords if login not in (*DASHBOARD_LOGINS, PROBE_LOGIN)

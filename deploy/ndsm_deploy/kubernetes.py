@@ -10,7 +10,7 @@ import yaml
 
 from ndsm.errors import InputError
 from ndsm_deploy import commands, paths
-from ndsm_deploy.contents import Files
+from ndsm_deploy.container_files import Files
 from ndsm_deploy.folder import IMAGE_USER, fingerprint
 from ndsm_deploy.image import MOSQUITTO_IMAGE
 from ndsm_deploy.layout import DASHBOARD_PORT, ROUTE_PORT, Layout

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from ndsm.endpoint import Address
 from ndsm_broker.local import Tls
-from ndsm_lab.hosting.placement import Place, divide, place
+from ndsm_lab.hosting.placement import Placement, divide, place
 from ndsm_lab.scenario.fleet import Fleet
 
 DASHBOARD_PORT = 8050
@@ -23,7 +23,7 @@ class Layout:
     pods: bool = False
 
     @cached_property
-    def shards(self) -> dict[str, Place]:
+    def shards(self) -> dict[str, Placement]:
         """Each meter container's name, and its meters. External meters have none."""
         places, most = place(self.fleet), self.meters_per_container
         batched = [name for each in places if each.hosting == "concentrator" for name in each.ids]
@@ -37,7 +37,7 @@ class Layout:
         return {f"meter-{number}": each for number, each in enumerate(shards)}
 
     @property
-    def places(self) -> list[Place]:
+    def places(self) -> list[Placement]:
         return list(self.shards.values())
 
     @property

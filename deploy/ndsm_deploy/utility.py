@@ -13,7 +13,7 @@ from typing import Any, Literal, Self
 from pydantic import ValidationError
 
 from ndsm.errors import InputError, NdsmError
-from ndsm.section import Section
+from ndsm.settings_model import SettingsModel
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.system.eventloop import run_until_stopped
 from ndsm_utility.settings import Settings
@@ -23,7 +23,7 @@ _RESULTS_SECONDS = 600
 log = logging.getLogger(__name__)
 
 
-class SettingsFile(Section):
+class SettingsFile(SettingsModel):
     version: Literal[1] = 1
     settings: Settings
 

@@ -10,7 +10,7 @@ from ndsm.messages import Daily, Price, Programme
 from ndsm.throttle import Throttle
 from ndsm.week import weekday_of
 from ndsm.wire import Envelope, Rejected, decode
-from ndsm_meter.meter import Occasion
+from ndsm_meter.meter import RoundContext
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +87,7 @@ class Client(Machine):
         if price.run == self.run and (known is None or known.run != price.run or known.day < price.day):
             self._price = price
 
-    def _occasion(self, recommendation: Daily, revision: int) -> Occasion | None:
+    def _occasion(self, recommendation: Daily, revision: int) -> RoundContext | None:
         """None until the matching programme is here. The utility resends both."""
         programme = self.programme
         if programme is None or (programme.run, programme.revision) != (recommendation.run, revision):
@@ -95,4 +95,4 @@ class Client(Machine):
         weekday = weekday_of(programme.start, recommendation.day)
         window = programme.windows[weekday % len(programme.windows)]
         prices = self._price.price_per_kwh if self._price and self._price.run == programme.run else None
-        return Occasion(programme, recommendation.day, recommendation.round, weekday, window, prices)
+        return RoundContext(programme, recommendation.day, recommendation.round, weekday, window, prices)

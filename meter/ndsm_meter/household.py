@@ -7,7 +7,7 @@ from ndsm.week import WEEKDAYS, Weekday, discounted_weights
 
 
 @dataclass(frozen=True, slots=True)
-class Change:
+class LoadChange:
     """The desired load from `day` on."""
 
     day: int
@@ -25,7 +25,7 @@ class Household:
     omega: float
     max_discomfort: float
     cannot_shift: tuple[Weekday, ...] = ()
-    changes: tuple[Change, ...] = ()
+    changes: tuple[LoadChange, ...] = ()
 
     def desired(self, day: int) -> list[list[float]]:
         """The rows of desired load that hold on `day`."""

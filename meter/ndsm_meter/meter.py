@@ -10,7 +10,7 @@ from ndsm_meter.household import Household
 
 
 @dataclass(frozen=True, slots=True)
-class Occasion:
+class RoundContext:
     """What all households have in common in one round."""
 
     programme: Programme
@@ -21,7 +21,7 @@ class Occasion:
     last_price_per_kwh: list[float] | None
 
 
-class _Stakes(NamedTuple):
+class ShiftCosts(NamedTuple):
     load_kwh: list[float]
     discomfort: float
     threat: float
@@ -32,7 +32,7 @@ class Meter:
     household: Household
     behaviour: Behaviour
     #: What its own offer puts at stake under one programme, by weekday.
-    _offered: tuple[Programme, dict[int, _Stakes]] | None = field(default=None, init=False, compare=False)
+    _offered: tuple[Programme, dict[int, ShiftCosts]] | None = field(default=None, init=False, compare=False)
 
     def terms(self, programme: Programme) -> Terms:
         true = self.household.terms(programme)
@@ -46,7 +46,7 @@ class Meter:
         return true.model_copy(update={"discomfort": declared})
 
     def act(
-        self, occasion: Occasion, asked: bool, index: float, recommended: list[float] | None = None
+        self, occasion: RoundContext, asked: bool, index: float, recommended: list[float] | None = None
     ) -> tuple[list[float] | None, bool]:
         """The household's load, or None for silence, and whether that is exactly the recommendation."""
         household, programme = self.household, occasion.programme
@@ -81,11 +81,11 @@ class Meter:
         load = self._checked(answer, programme.slots)
         return load, load == recommended
 
-    def _stakes(self, occasion: Occasion, desired: list[float], load: list[float]) -> _Stakes:
+    def _stakes(self, occasion: RoundContext, desired: list[float], load: list[float]) -> ShiftCosts:
         threat = self.household.threat(occasion.programme, occasion.weekday)
-        return _Stakes(load, self.household.discomfort(desired, load), threat)
+        return ShiftCosts(load, self.household.discomfort(desired, load), threat)
 
-    def _stakes_of_offer(self, occasion: Occasion, desired: list[float], rows: int) -> _Stakes:
+    def _stakes_of_offer(self, occasion: RoundContext, desired: list[float], rows: int) -> ShiftCosts:
         programme = occasion.programme
         if self._offered is None or self._offered[0] is not programme:
             self._offered = programme, {}

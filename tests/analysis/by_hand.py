@@ -2,7 +2,7 @@
 
 import random
 
-from ndsm_analysis.study import Study
+from ndsm_analysis.day_zero import DayZero
 from ndsm_lab import Scenario
 from ndsm_lab.scenario.fleet import resolve
 
@@ -11,7 +11,7 @@ SLOTS = range(6)
 
 
 def study_of(**keys):
-    return Study(resolve(Scenario(**keys)))
+    return DayZero(resolve(Scenario(**keys)))
 
 
 def random_street(seed, size=6):

@@ -5,8 +5,8 @@ import pytest
 
 from ndsm.errors import InputError
 from ndsm_analysis.display import show_sweep
-from ndsm_analysis.grid import points_of
 from ndsm_analysis.sweep import figures_at
+from ndsm_analysis.sweep_points import points_of
 from ndsm_analysis.tables import write_csv
 from ndsm_lab import Scenario
 

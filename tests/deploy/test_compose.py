@@ -12,16 +12,16 @@ import pytest
 from deploy.grids import fault, services, street
 from ndsm.errors import InputError
 from ndsm_broker.credentials import Credentials
-from ndsm_deploy.committed import compose_text, set_up
 from ndsm_deploy.folder import Deployment
 from ndsm_deploy.image import DOCKERFILE, project_of_wheel
+from ndsm_deploy.repo_files import compose_text, set_up
 from ndsm_lab import load_scenario, simulate
 from ndsm_lab.hosting.host import Host
 from ndsm_lab.scenario.fleet import resolve
 from ndsm_utility.ledger import Ledger
 
 ROOT = Path(__file__).parents[2]
-STALE = "Run `python -m ndsm_deploy.committed`."
+STALE = "Run `python -m ndsm_deploy.repo_files`."
 
 
 def mounted(folder, service):

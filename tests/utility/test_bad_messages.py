@@ -8,9 +8,9 @@ from games import files
 from ndsm.messages import ActionBatch, Programme
 from ndsm.wire import Envelope, encode
 from ndsm_lab import Result, simulate
-from ndsm_lab.hosting.placement import Place, hosts
+from ndsm_lab.hosting.placement import Placement, hosts
 from ndsm_lab.scenario.fleet import resolve
-from ndsm_lab.simulation.network import Network
+from ndsm_lab.simulation.network import MemoryNetwork
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.utility import Utility
 
@@ -142,12 +142,15 @@ def test_what_an_earlier_run_left_retained_does_no_harm(bench, street, stage):
 
 def test_a_concentrator_speaks_only_for_its_own_meters(street, tmp_path):
     fleet = resolve(street)
-    places = [Place("left", "concentrator", ["a-0", "a-1"]), Place("right", "concentrator", ["a-2", "a-3"])]
+    places = [
+        Placement("left", "concentrator", ["a-0", "a-1"]),
+        Placement("right", "concentrator", ["a-2", "a-3"]),
+    ]
     with Ledger.write(
         tmp_path / "ledger.sqlite", fleet.settings({each.name: each.ids for each in places})
     ) as ledger:
         utility = Utility(ledger)
-        network = Network([utility, *(host.clients()[0] for host in hosts(fleet, places))])
+        network = MemoryNetwork([utility, *(host.clients()[0] for host in hosts(fleet, places))])
         network.run_until(lambda: utility.term)
         forged = ActionBatch(run=ledger.run, day=0, round=0, followed=[], load_kwh={"a-3": LOAD})
         (notice,) = utility.receive(Envelope("concentrator/left/action", forged), 0)

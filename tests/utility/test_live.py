@@ -11,8 +11,8 @@ import pytest
 from games import files
 from ndsm.endpoint import UTILITY_LOGIN, Address
 from ndsm.messages import Status
-from ndsm.presence import Clash
-from ndsm.shell import Shell
+from ndsm.runner import MqttRunner
+from ndsm.status import DuplicateIdentity
 from ndsm_broker.credentials import VIEWER_LOGINS, Credentials
 from ndsm_lab import Result, Scenario, simulate
 from ndsm_lab.hosting.placement import divide, hosts
@@ -49,8 +49,8 @@ async def test_of_two_meters_with_one_id_the_younger_exits_and_names_the_clash(s
     async with grid_of(street, tmp_path, engine=engine, pause_at=2) as grid:
         await held(grid)
         (host,) = hosts(grid.fleet, list(divide("process", ["a-1"])))
-        with pytest.raises(Clash, match="another meter a-1 is already running"):
-            await Shell(host.clients()[0], grid.access.endpoint("a-1")).run()
+        with pytest.raises(DuplicateIdentity, match="another meter a-1 is already running"):
+            await MqttRunner(host.clients()[0], grid.access.endpoint("a-1")).run()
         assert await ends_as_simulated(grid)
 
 
@@ -58,7 +58,7 @@ async def test_of_two_utilities_on_one_grid_the_younger_exits_and_names_the_clas
     async with grid_of(street, tmp_path / "first", engine=engine, pause_at=2) as grid:
         await held(grid)
         settings, endpoint = grid.fleet.settings({}), grid.access.endpoint(UTILITY_LOGIN)
-        with pytest.raises(Clash, match="another utility is already running"):
+        with pytest.raises(DuplicateIdentity, match="another utility is already running"):
             await serve_utility(tmp_path / "second.sqlite", settings, endpoint, None)
         assert await ends_as_simulated(grid)
 

@@ -12,7 +12,7 @@ import pytest
 
 from ndsm_lab import Scenario, load_scenario, simulate
 from ndsm_lab.results.folder import RunFolder
-from ndsm_views.dashboard.board import Board
+from ndsm_views.dashboard.page_state import PageState
 
 PAUSE = json.dumps({"action": "pause"})
 SMALL = 'days = 3\n[network]\nhosting = "concentrator"\n'
@@ -44,7 +44,7 @@ def test_a_meter_s_history_is_that_of_meters_csv(refusal, visit):
 
 
 async def test_a_slow_viewer_skips_to_the_newest_frame_and_holds_nothing_up(refusal):
-    board = Board(RunFolder(refusal.folder), lambda: None)
+    board = PageState(RunFolder(refusal.folder), lambda: None)
     frames = board.frames()
     assert json.loads(await anext(frames))["days"] == 0
     await board.follower.look()

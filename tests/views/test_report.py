@@ -11,7 +11,7 @@ from ndsm_lab import Scenario, simulate
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve
 from ndsm_utility.ledger import Ledger
-from ndsm_views.report.chapter import Chapter
+from ndsm_views.report.run_section import RunSection
 from ndsm_views.report.write import write_report
 
 # A short audit.
@@ -19,7 +19,7 @@ BRISK = Scenario(mechanism={"discount": 0.97})
 
 
 def read(result, most_for_baselines=0):
-    return Chapter.read(RunFolder(result.folder), "run", most_for_baselines)
+    return RunSection.read(RunFolder(result.folder), "run", most_for_baselines)
 
 
 def events(chapter):

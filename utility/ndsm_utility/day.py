@@ -8,14 +8,14 @@ from ndsm.messages import Price, State
 from ndsm.tolerance import RELATIVE, with_slack
 from ndsm_utility.arrays import Bools, Floats, Positions
 from ndsm_utility.planning.cover import cover
-from ndsm_utility.settlement import ASKED, CHARGED, DEVIATED, SILENT, Conduct, SettledDay
-from ndsm_utility.standing import FOR_EVER, Standing, Term
+from ndsm_utility.run_state import FOR_EVER, ActivePlan, RunState
+from ndsm_utility.settlement import ASKED, CHARGED, DEVIATED, SILENT, DayActions, SettledDay
 
 
 class Day:
     """Round 0 goes to everyone. Each later round calls standbys."""
 
-    def __init__(self, term: Term, standing: Standing) -> None:
+    def __init__(self, term: ActivePlan, standing: RunState) -> None:
         self.term, self.number, self.round = term, standing.day, 0
         self._standing, self._problem, self._mechanism = standing, term.problem, term.problem.mechanism
         self._weekday = term.weekday(self.number)
@@ -73,7 +73,7 @@ class Day:
         self.round += 1
         return True
 
-    def settle(self, run: str) -> tuple[SettledDay, Standing]:
+    def settle(self, run: str) -> tuple[SettledDay, RunState]:
         state: State = "punishing" if self._punishing else "short" if self._short else "cooperating"
         price = Price(
             run=run,
@@ -115,12 +115,12 @@ class Day:
         chosen = cover(order, moved[candidates], shortfall, added, problem.room(weekday, self._totals))
         return candidates[chosen.asked] if chosen.covered else None
 
-    def _conduct(self, charged: Bools | bool = False) -> Conduct:
+    def _conduct(self, charged: Bools | bool = False) -> DayActions:
         flags = ASKED * self.asked + DEVIATED * self._deviated + SILENT * self._silent + CHARGED * charged
         differing = sorted(self._differing)
         loads = np.array([self._differing[household] for household in differing], float)
         slots = self._desired.shape[1]
-        return Conduct(flags.astype(np.uint8), np.array(differing, np.intp), loads.reshape(-1, slots))
+        return DayActions(flags.astype(np.uint8), np.array(differing, np.intp), loads.reshape(-1, slots))
 
     def _prices(self, state: State) -> Floats:
         """Equation 3, and the peak price throughout the window unless all cooperate."""
@@ -129,7 +129,7 @@ class Day:
         peak[self.window] |= state != "cooperating"
         return np.where(peak, tariff.peak_price, tariff.off_peak_price)
 
-    def _tomorrow(self, state: State, shifted: Bools, at_fault: Bools) -> Standing:
+    def _tomorrow(self, state: State, shifted: Bools, at_fault: Bools) -> RunState:
         today, rotation, mechanism = self._standing, self.term.rotation, self._mechanism
         if state == "cooperating":
             still = at_fault[rotation.members]

@@ -15,9 +15,9 @@ from ndsm.messages import Ack, Directive, Price
 from ndsm.week import weekday_of
 from ndsm_utility.planning.goal import Call, Demands, Offers
 from ndsm_utility.planning.problem import Problem
+from ndsm_utility.run_state import ActivePlan, Debts, RunState
 from ndsm_utility.settings import Settings
-from ndsm_utility.settlement import Conduct, SettledDay
-from ndsm_utility.standing import Debts, Standing, Term
+from ndsm_utility.settlement import DayActions, SettledDay
 from ndsm_utility.store import Store
 
 
@@ -73,10 +73,10 @@ class Ledger:
 
     def day(self, day: int) -> SettledDay:
         facts, arrays = self._store.get("day", day)
-        conduct = Conduct(arrays["flags"], arrays["differing"], arrays["differing_kwh"])
+        conduct = DayActions(arrays["flags"], arrays["differing"], arrays["differing_kwh"])
         return SettledDay(facts["term"], Price.model_validate(facts["price"]), conduct, arrays["index"])
 
-    def days(self, first: int = 0) -> Iterator[tuple[Term, SettledDay]]:
+    def days(self, first: int = 0) -> Iterator[tuple[ActivePlan, SettledDay]]:
         for number in range(first, self.settled_days()):
             settled = self.day(number)
             yield self.term(settled.term), settled
@@ -84,14 +84,14 @@ class Ledger:
     def last_price(self) -> Price | None:
         return self.price(count - 1) if (count := self.settled_days()) else None
 
-    def last_term(self) -> Term | None:
+    def last_term(self) -> ActivePlan | None:
         return self._read_term(count - 1) if (count := self._store.count("term")) else None
 
-    def standing(self) -> Standing | None:
+    def standing(self) -> RunState | None:
         if not self._store.count("standing"):
             return None
         facts, arrays = self._store.get("standing", 0)
-        return Standing(**facts | arrays)
+        return RunState(**facts | arrays)
 
     def directives(self) -> list[Directive]:
         return [Directive.model_validate(each["directive"]) for each in self._requests() if each["directive"]]
@@ -103,7 +103,7 @@ class Ledger:
     def answer_to(self, request_id: str) -> Ack | None:
         return self._known_acks().get(request_id)
 
-    def record_term(self, term: Term, standing: Standing) -> None:
+    def record_term(self, term: ActivePlan, standing: RunState) -> None:
         problem = term.problem
         facts = {"day": term.day, "call": asdict(problem.call), "abandoned": problem.abandoned}
         arrays = vars(problem.demands) | vars(problem.offers) | vars(term.debts)
@@ -112,7 +112,7 @@ class Ledger:
             self._store.put("term", term.number, facts | {"figures": term.figures}, arrays)
             self._put_standing(standing)
 
-    def record_day(self, settled: SettledDay, tomorrow: Standing) -> None:
+    def record_day(self, settled: SettledDay, tomorrow: RunState) -> None:
         facts = {"term": settled.term, "price": settled.price.model_dump()}
         with self._store.transaction():
             self._store.put(
@@ -138,12 +138,12 @@ class Ledger:
     def _requests(self) -> list[dict[str, Any]]:
         return [self._store.get("request", number)[0] for number in range(self._store.count("request"))]
 
-    def _put_standing(self, standing: Standing) -> None:
+    def _put_standing(self, standing: RunState) -> None:
         arrays = {name: value for name, value in vars(standing).items() if isinstance(value, np.ndarray)}
         facts = {name: value for name, value in vars(standing).items() if name not in arrays}
         self._store.put("standing", 0, facts, arrays, replace=True)
 
-    def _read_term(self, number: int) -> Term:
+    def _read_term(self, number: int) -> ActivePlan:
         facts, arrays = self._store.get("term", number)
         day, settings = facts["day"], self.settings
         demands = Demands(arrays["desired"], arrays["shiftable"], arrays["present"])
@@ -155,7 +155,7 @@ class Ledger:
             settings.tariff_on(day), settings.mechanism, weekday, demands, call, offers, facts["abandoned"]
         )
         debts = Debts(arrays["owed"], arrays["strain"])
-        return Term(number, day, problem, arrays["shares"], debts, arrays["outside"], facts["figures"])
+        return ActivePlan(number, day, problem, arrays["shares"], debts, arrays["outside"], facts["figures"])
 
     def _check_continues_as(self, settings: Settings) -> None:
         free: Any = {"days": True, "timing": True, "roster": {"concentrators"}}

@@ -11,13 +11,13 @@ from ndsm.messages import Directive, Programme, Stage
 from ndsm.week import WEEKDAYS, weekday_of
 from ndsm_utility.arrays import Bools
 from ndsm_utility.directory import Directory
-from ndsm_utility.gathering import Enrolling, Offering
+from ndsm_utility.enrolment import Enrolling, Offering
+from ndsm_utility.planning.advice import plan_or_advise
 from ndsm_utility.planning.goal import Call, Demands, Offers
-from ndsm_utility.planning.planner import Brief, NoSoundPlan, Plan, plan, plan_to_give_up
-from ndsm_utility.planning.reach import plan_or_advise
+from ndsm_utility.planning.planner import NoSoundPlan, Plan, PlanInputs, plan, plan_to_give_up
 from ndsm_utility.question import Question
+from ndsm_utility.run_state import ActivePlan, Debts, RunState
 from ndsm_utility.settings import Settings
-from ndsm_utility.standing import Debts, Standing, Term
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ def programme(
     )
 
 
-def short_weekdays(term: Term) -> list[str]:
+def short_weekdays(term: ActivePlan) -> list[str]:
     return [
         name for weekday, name in enumerate(WEEKDAYS) if term.problem.short[weekday % term.problem.period]
     ]
@@ -61,20 +61,20 @@ class Preparation:
         settings: Settings,
         run: str,
         directory: Directory,
-        earlier: Term | None,
-        standing: Standing,
+        earlier: ActivePlan | None,
+        standing: RunState,
         directives: list[Directive],
     ) -> None:
         self._settings, self._run, self._directory = settings, run, directory
         self._directives = directives
         self._earlier, self._standing, self._day = earlier, standing, standing.day
 
-    def term(self) -> Generator[Question, None, Term]:
+    def term(self) -> Generator[Question, None, ActivePlan]:
         earlier, settings = self._earlier, self._settings
         debts = earlier.debts_at(self._standing) if earlier else Debts.none(len(self._directory.ids))
         demands = yield from self._enrol()
         weekday = weekday_of(settings.start, self._day)
-        brief = Brief(settings.tariff_on(self._day), settings.mechanism, weekday, demands, debts.owed)
+        brief = PlanInputs(settings.tariff_on(self._day), settings.mechanism, weekday, demands, debts.owed)
         chosen = yield from self._plan(brief)
         audit = chosen.audit
         if not audit.passed:
@@ -84,7 +84,9 @@ class Preparation:
         figures = {"bound": chosen.bound, "cost": audit.cost, "margin": chosen.margin}
         figures |= {"passed": audit.passed, "best_gain": audit.best_gain}
         number = earlier.number + 1 if earlier else 0
-        return Term(number, self._day, chosen.problem, chosen.shares, debts, self._outside(chosen), figures)
+        return ActivePlan(
+            number, self._day, chosen.problem, chosen.shares, debts, self._outside(chosen), figures
+        )
 
     def _enrol(self) -> Generator[Question, None, Demands]:
         earlier = self._earlier.problem.demands if self._earlier else None
@@ -101,7 +103,7 @@ class Preparation:
         self._answering = demands.present & ~enrolling.waiting & ~self._standing.removed
         return demands
 
-    def _plan(self, brief: Brief) -> Generator[Question, None, Plan]:
+    def _plan(self, brief: PlanInputs) -> Generator[Question, None, Plan]:
         """A run cannot start without a sound plan. Later on, its days are short until there is one again."""
         planning = plan(brief) if self._earlier else plan_or_advise(brief)
         call = next(planning)

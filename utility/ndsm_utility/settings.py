@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ndsm.messages import Punishment
-from ndsm.section import AnySpelling, Numeric, Section
+from ndsm.settings_model import AnySpelling, Numeric, SettingsModel
 from ndsm.tariff import Season, Tariff, season_on
 
 Selection = Literal["tracking", "paper"]
@@ -14,7 +14,7 @@ Days = Annotated[int, Field(ge=1, le=1_000_000), Numeric]
 Seconds = Annotated[float, Field(gt=0, le=1e7), Numeric]
 
 
-class Mechanism(Section):
+class NdsmSettings(SettingsModel):
     # The audit plays 28 / (1 - discount) days, which sets the upper limit.
     discount: Annotated[float, Field(gt=0, le=0.9999), Numeric] = 0.995
     selection: Annotated[Selection, AnySpelling] = "tracking"
@@ -25,13 +25,13 @@ class Mechanism(Section):
     fix_classes: bool = False
 
 
-class Timing(Section):
+class Timing(SettingsModel):
     deadline_seconds: Seconds = 10
     enrolment_seconds: Seconds = 60
     day_seconds: Annotated[float, Field(ge=0, le=1e7), Numeric] = 0
 
 
-class Stay(Section):
+class Membership(SettingsModel):
     """When some households are on the grid. Joining after leaving is coming back."""
 
     meters: list[str]
@@ -47,22 +47,22 @@ class Stay(Section):
         return joined and day < self.leaves
 
 
-class Roster(Section):
+class Roster(SettingsModel):
     #: Sorted, which is the order of every array and every sum.
     meters: list[str]
     concentrators: dict[str, list[str]] = Field(default_factory=dict)
-    stays: list[Stay] = Field(default_factory=list)
+    stays: list[Membership] = Field(default_factory=list)
     #: The days on which a household's desired load is due to change.
     change_days: list[int] = Field(default_factory=list)
 
 
-class Settings(Section):
+class Settings(SettingsModel):
     days: int
     slots: int
     start: date
     tariff: Tariff
     seasons: list[Season] = Field(default_factory=list)
-    mechanism: Mechanism
+    mechanism: NdsmSettings
     timing: Timing
     roster: Roster
 

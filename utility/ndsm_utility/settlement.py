@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from ndsm.messages import Price
 from ndsm_utility.arrays import Bools, Floats, Positions
-from ndsm_utility.standing import Term
+from ndsm_utility.run_state import ActivePlan
 
 ASKED, DEVIATED, SILENT, CHARGED = 1, 2, 4, 8
 
 
 @dataclass(frozen=True)
-class Conduct:
+class DayActions:
     """What every household did. A load is kept only where it differs from the recommendation."""
 
     #: For each household, the sum of those of ASKED, DEVIATED, SILENT and CHARGED that hold.
@@ -30,7 +30,7 @@ class Conduct:
         shifted: Bools = self.flags & (ASKED | DEVIATED | SILENT) == ASKED
         return shifted
 
-    def loads(self, term: Term, day: int) -> Floats:
+    def loads(self, term: ActivePlan, day: int) -> Floats:
         """A silent household's load is an estimate: its desired pattern."""
         weekday = term.weekday(day)
         loads = term.problem.desired(weekday).copy()
@@ -44,16 +44,16 @@ class Conduct:
 class SettledDay:
     term: int
     price: Price
-    conduct: Conduct
+    conduct: DayActions
     #: The index that each member of the rotation was told.
     member_index: Floats
 
-    def index(self, term: Term) -> Floats:
+    def index(self, term: ActivePlan) -> Floats:
         index = np.zeros(len(self.conduct.flags))
         index[term.rotation.members] = self.member_index
         return index
 
-    def bills(self, term: Term, loads: Floats) -> Floats:
+    def bills(self, term: ActivePlan, loads: Floats) -> Floats:
         public = np.array(self.price.price_per_kwh)
         personal = public.copy()
         personal[term.problem.window(term.weekday(self.price.day))] = term.problem.tariff.peak_price
@@ -62,6 +62,6 @@ class SettledDay:
         bills[charged] = np.einsum("ij,j->i", loads[charged], personal)
         return bills
 
-    def declared_discomfort(self, term: Term) -> Floats:
+    def declared_discomfort(self, term: ActivePlan) -> Floats:
         declared: Floats = term.problem.discomfort[term.weekday(self.price.day)] * self.conduct.shifted
         return declared

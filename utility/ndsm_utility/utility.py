@@ -15,15 +15,15 @@ from ndsm_utility.control import Control
 from ndsm_utility.day import Day
 from ndsm_utility.deadline import Deadline
 from ndsm_utility.directory import Directory
-from ndsm_utility.gathering import Enrolling
+from ndsm_utility.enrolment import Enrolling
 from ndsm_utility.ledger import Ledger
-from ndsm_utility.lookout import Lookout
 from ndsm_utility.notices import Notices
 from ndsm_utility.planning.planner import NoSoundPlan
 from ndsm_utility.preparation import NobodyEnrolled, Preparation, programme, short_weekdays
 from ndsm_utility.question import Late, Question
 from ndsm_utility.round import Round
-from ndsm_utility.standing import Standing
+from ndsm_utility.run_state import RunState
+from ndsm_utility.startup_check import StartupCheck
 
 log = logging.getLogger(__name__)
 
@@ -47,12 +47,12 @@ class Utility(Machine):
         self.directory = Directory(self._settings.roster)
         self.notices = Notices(self.run, self.directory)
         self.term = ledger.last_term()
-        self.standing = ledger.standing() or Standing.initial(len(self.directory.ids))
+        self.standing = ledger.standing() or RunState.initial(len(self.directory.ids))
         self.price = ledger.last_price()
         #: Why the run ended early, if it did.
         self.failure: NdsmError | None = None
         self._control = Control(ledger)
-        self._lookout: Lookout | None = Lookout(self.run)
+        self._lookout: StartupCheck | None = StartupCheck(self.run)
         self._deadline = Deadline()
         self._script = self._play()
         self._question: Question | None = None

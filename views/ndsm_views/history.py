@@ -6,8 +6,8 @@ from typing import Any
 from ndsm.messages import Price
 from ndsm_lab.results.accounts import Account, Accounts
 from ndsm_utility.ledger import Ledger
-from ndsm_views.households import Households, Rows
-from ndsm_views.story import Story
+from ndsm_views.event_log import EventLog
+from ndsm_views.households import HouseholdRows, Households
 from ndsm_views.timeline import Timeline, profile, strain
 
 
@@ -16,10 +16,10 @@ class History:
 
     def __init__(self, ledger: Ledger, accounts: Accounts) -> None:
         self.run, self.settings, self.ids = ledger.run, ledger.settings, accounts.ids
-        self.rows = Rows(accounts)
+        self.rows = HouseholdRows(accounts)
         self.households = Households(len(self.ids))
         self.timeline = Timeline(self.rows)
-        self.story = Story()
+        self.story = EventLog()
         self.days = self.days_with_threshold = self.days_with_peak = self.days_over = 0
         self.first_over: int | None = None
         self.states: Counter[str] = Counter()

@@ -17,7 +17,7 @@ _BANDS = 30
 _MOST_FAMILIES = 20
 
 
-class Rows:
+class HouseholdRows:
     """A row for each household, or in a larger fleet for each band of neighbours within a group."""
 
     def __init__(self, accounts: Accounts) -> None:
@@ -81,7 +81,7 @@ class Households:
             self.threat += weight * problem.surcharge[account.weekday]
         self.index = account.settled.index(account.term)
 
-    def indices(self, rows: Rows, ids: list[str]) -> dict[str, Any]:
+    def indices(self, rows: HouseholdRows, ids: list[str]) -> dict[str, Any]:
         """Of each row, the household whose index is closest to its limit."""
         nearness = np.divide(self.index, self.limit, out=np.zeros_like(self.index), where=self.limit > 0)
         shown = rows.highest(nearness)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ndsm.messages import Price
 from ndsm_lab.results.accounts import Account
 from ndsm_utility.settlement import DEVIATED, SILENT
-from ndsm_views.households import Rows
+from ndsm_views.households import HouseholdRows
 
 MOST_SPANS = 400
 # More marks than this would hide the chart under them, and slow the page.
@@ -33,7 +33,7 @@ class Span:
     conduct: NDArray[np.intp]
 
     @classmethod
-    def of(cls, account: Account, rows: Rows) -> Self:
+    def of(cls, account: Account, rows: HouseholdRows) -> Self:
         price, conduct = account.settled.price, account.settled.conduct
         counts = [rows.count(each) for each in (conduct.shifted, conduct.has(DEVIATED), conduct.has(SILENT))]
         return cls(
@@ -64,7 +64,7 @@ def strain(price: Price) -> float:
 
 
 class Timeline:
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: HouseholdRows) -> None:
         self._rows = rows
         self.spans: list[Span] = []
         self.days_a_span = 1

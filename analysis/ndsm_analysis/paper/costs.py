@@ -6,9 +6,9 @@ from typing import Any
 
 from ndsm.errors import NdsmError
 from ndsm_analysis.comparison import stationary_row
+from ndsm_analysis.day_zero import DayZero
 from ndsm_analysis.paper.printed import Printed, Setting, printed_cells
 from ndsm_analysis.paper.reasons import Reason, reason_for
-from ndsm_analysis.study import Study
 from ndsm_lab.scenario.fleet import resolve
 from ndsm_lab.scenario.model import Scenario
 
@@ -52,11 +52,11 @@ def scenario_of(setting: Setting) -> Scenario:
 
 
 def computed_cells() -> list[Cell]:
-    study_of = cache(lambda setting: Study(resolve(scenario_of(setting))))
+    study_of = cache(lambda setting: DayZero(resolve(scenario_of(setting))))
     return [_computed(printed, study_of(printed.setting)) for printed in printed_cells()]
 
 
-def _computed(printed: Printed, study: Study) -> Cell:
+def _computed(printed: Printed, study: DayZero) -> Cell:
     cost = study.bound() if printed.mechanism == "ndsm" else stationary_row(study, printed.mechanism).cost
     if cost is None:
         raise NdsmError(f"Table {printed.table}: the planner found no shares for {printed.setting}.")

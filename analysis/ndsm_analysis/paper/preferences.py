@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ndsm_analysis.study import Study
+from ndsm_analysis.day_zero import DayZero
 from ndsm_lab.scenario.fleet import resolve
 from ndsm_lab.scenario.model import Scenario
 from ndsm_utility.planning.planner import NoSoundPlan, Plan
@@ -49,7 +49,7 @@ def computed_cases() -> list[Case]:
 
 
 def _computed(number: int, discount: float) -> Case:
-    study = Study(resolve(scenario_of(number, discount)))
+    study = DayZero(resolve(scenario_of(number, discount)))
     case = Case(number, discount, study.bound())
     with suppress(NoSoundPlan):
         plan = study.plan()
@@ -57,7 +57,7 @@ def _computed(number: int, discount: float) -> Case:
     return case
 
 
-def _running_cost(study: Study, plan: Plan) -> tuple[float, ...]:
+def _running_cost(study: DayZero, plan: Plan) -> tuple[float, ...]:
     problem, daily = plan.problem, []
     for weekday, asked in study.schedule(plan, _DAYS):
         load = problem.desired(weekday).copy()

@@ -9,9 +9,9 @@ from pydantic import ValidationError
 
 from ndsm.errors import InputError
 from ndsm_lab.control.operator import Operator
-from ndsm_lab.faults.aim import Aimed
-from ndsm_lab.faults.census import listed_in
+from ndsm_lab.faults.base import MeterFault
 from ndsm_lab.faults.directives import Injected, first_day
+from ndsm_lab.faults.hosted_meters import listed_in
 from ndsm_lab.faults.process import ProcessFault
 from ndsm_lab.scenario.problems import describe
 
@@ -45,7 +45,7 @@ async def inject(
     return first_day(checked, ack.day)
 
 
-def injectable(fault: dict[str, Any]) -> Aimed:
+def injectable(fault: dict[str, Any]) -> MeterFault:
     try:
         checked = Injected.model_validate({"fault": fault}).fault
     except ValidationError as error:
@@ -63,13 +63,13 @@ def injectable(fault: dict[str, Any]) -> Aimed:
     return checked
 
 
-def check_aim(fault: Aimed, meters: Sequence[str]) -> None:
+def check_aim(fault: MeterFault, meters: Sequence[str]) -> None:
     if not any(map(fault.aims_at, meters)):
         some = f"Ids look like {', '.join(sorted(meters)[:3])}." if meters else "None is on the grid."
         raise InputError(f"{fault.meter!r} matches no meter that ndsm runs. {some}")
 
 
-async def _census(operator: Operator, fault: Aimed) -> list[str]:
+async def _census(operator: Operator, fault: MeterFault) -> list[str]:
     meters: list[str] = []
     read: set[str] = set()
 

@@ -12,7 +12,7 @@ from ndsm.endpoint import Endpoint
 from ndsm.errors import NdsmError
 from ndsm.machine import Machine
 from ndsm.messages import Ack, Pace, Price, Programme, Request
-from ndsm.shell import Shell
+from ndsm.runner import MqttRunner
 from ndsm.wire import Envelope, Rejected, decode
 
 _RESEND_SECONDS = 0.5
@@ -38,9 +38,9 @@ class Operator(Machine):
         #: The pace that the broker already held when this operator came. It may be an earlier run's.
         self.old_pace: Pace | None = None
         #: The launcher's own hold, which no `resume` from this seat goes past.
-        self.ceiling: int | None = None
+        self.launcher_pause: int | None = None
         #: The day before which operators last asked to pause, and how many such requests were granted.
-        self.wish: int | None = None
+        self.requested_pause: int | None = None
         self.steered = 0
         self._steering: dict[str, Request] = {}
         self._reconnected = self._renewing = False
@@ -51,7 +51,7 @@ class Operator(Machine):
         self._on_price = on_price
         self._acks: dict[str, Ack | None] = {}
         self._changed = asyncio.Event()
-        self._shell = Shell(self, endpoint, wait_seconds)
+        self._shell = MqttRunner(self, endpoint, wait_seconds)
         self.task = asyncio.create_task(self._shell.run())
         self.task.add_done_callback(lambda _: self._changed.set())
 
@@ -118,7 +118,7 @@ class Operator(Machine):
         request = Request(id=secrets.token_hex(8), action=action, **fields)
         self._note_request(request)
         if action == "resume":
-            request = request.model_copy(update={"day": earlier(request.day, self.ceiling)})
+            request = request.model_copy(update={"day": earlier(request.day, self.launcher_pause)})
         return await self._ask(request, seconds)
 
     async def hold(self, day: int | None) -> bool:
@@ -134,7 +134,7 @@ class Operator(Machine):
         if ack.id in self._acks:
             self._acks[ack.id] = ack
         if (request := self._steering.pop(ack.id, None)) and ack.accepted:
-            self.wish = {"pause": ack.day, "step": ack.day + 1}.get(request.action, request.day)
+            self.requested_pause = {"pause": ack.day, "step": ack.day + 1}.get(request.action, request.day)
             self.steered += 1
 
     async def _ask(self, request: Request, seconds: float) -> Ack:

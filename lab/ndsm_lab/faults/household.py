@@ -5,15 +5,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ndsm.section import Numeric
-from ndsm_lab.faults.aim import Aimed, Fraction
+from ndsm.settings_model import Numeric
+from ndsm_lab.faults.base import Fraction, MeterFault
 from ndsm_lab.faults.journal import Journal, Strike
 from ndsm_meter import Behaviour, Situation
 
 Load = Sequence[float]
 
 
-class HouseholdFault(Aimed):
+class HouseholdFault(MeterFault):
     def change(self, load: Load, situation: Situation) -> Load | None:
         return load
 
@@ -74,7 +74,7 @@ class Misreport(HouseholdFault):
         return self
 
 
-class Faulty(Behaviour):
+class FaultyBehaviour(Behaviour):
     """A household's own behaviour, then each fault that strikes, in the scenario's order."""
 
     def __init__(

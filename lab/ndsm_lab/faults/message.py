@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ndsm.section import AnySpelling
-from ndsm_lab.faults.aim import Aimed, OneOrMore, Outage, Seconds
+from ndsm.settings_model import AnySpelling
+from ndsm_lab.faults.base import MeterFault, OneOrMore, Outage, Seconds
 
 Topic = Literal["programme", "price", "recommendation", "notice", "enrolment", "offer", "action"]
 _UP = ("enrolment", "offer", "action")
@@ -15,7 +15,7 @@ def direction_of(topic: str) -> str:
     return "up" if topic in _UP else "down"
 
 
-class MessageFault(Aimed):
+class MessageFault(MeterFault):
     """`up` is from the meter to the utility. Each message, and each resend of it, has its own draw."""
 
     direction: Annotated[Literal["both", "up", "down"], AnySpelling] = "both"

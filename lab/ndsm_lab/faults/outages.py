@@ -1,6 +1,6 @@
 """Whether one meter is off the grid, and until when."""
 
-from ndsm_lab.faults.aim import Outage
+from ndsm_lab.faults.base import Outage
 from ndsm_lab.faults.journal import Journal, Strike
 from ndsm_lab.faults.message import Partition
 

@@ -4,16 +4,16 @@ import logging
 from collections.abc import Iterable
 from typing import Literal
 
-from ndsm_lab.faults.aim import Aimed, Outage, Timed
+from ndsm_lab.faults.base import MeterFault, Outage, TimedFault
 
 log = logging.getLogger(__name__)
 
 
-class ProcessFault(Timed):
+class ProcessFault(TimedFault):
     pass
 
 
-class Kill(ProcessFault, Aimed):
+class Kill(ProcessFault, MeterFault):
     """SIGKILL for the process that runs the meter."""
 
     kind: Literal["kill"] = "kill"
@@ -37,6 +37,6 @@ class KillBroker(ProcessFault):
     kind: Literal["kill-broker"] = "kill-broker"
 
 
-def warn_of_unsent_signals(faults: Iterable[Timed]) -> None:
+def warn_of_unsent_signals(faults: Iterable[TimedFault]) -> None:
     if kinds := sorted({fault.kind for fault in faults if isinstance(fault, ProcessFault)}):
         log.warning("Only `ndsm run` sends signals, so %s does not strike here.", " or ".join(kinds))

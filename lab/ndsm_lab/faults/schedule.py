@@ -3,38 +3,38 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from ndsm_lab.faults.aim import Aimed, Timed
+from ndsm_lab.faults.base import MeterFault, TimedFault
 from ndsm_lab.faults.process import Freeze, KillUtility, ProcessFault
 
 UTILITY = "ndsm-utility"
 BROKER = "ndsm-broker"
 
 
-class Blow(NamedTuple):
+class ProcessSignal(NamedTuple):
     fault: ProcessFault
     #: A meter's id, or the name of the process.
     target: str
     process: str
 
 
-class Schedule:
+class SignalSchedule:
     """`hosted` gives the meters of each process."""
 
     def __init__(
-        self, faults: Iterable[Timed], seed: int, days: int, hosted: Mapping[str, Sequence[str]]
+        self, faults: Iterable[TimedFault], seed: int, days: int, hosted: Mapping[str, Sequence[str]]
     ) -> None:
         self._seed, self._days = seed, days
         self._possible = [
-            (fault, _blows(fault, hosted)) for fault in faults if isinstance(fault, ProcessFault)
+            (fault, _signals(fault, hosted)) for fault in faults if isinstance(fault, ProcessFault)
         ]
 
-    def on(self, day: int) -> list[Blow]:
+    def on(self, day: int) -> list[ProcessSignal]:
         return [
-            blow
-            for fault, blows in self._possible
+            process_signal
+            for fault, process_signals in self._possible
             if fault.holds_on(day)
-            for blow in blows
-            if fault.draws(self._seed, day, blow.target)
+            for process_signal in process_signals
+            if fault.draws(self._seed, day, process_signal.target)
         ]
 
     def next_day(self, first: int) -> int | None:
@@ -48,10 +48,13 @@ class Schedule:
         )
 
 
-def _blows(fault: ProcessFault, hosted: Mapping[str, Sequence[str]]) -> list[Blow]:
-    if isinstance(fault, Aimed):
+def _signals(fault: ProcessFault, hosted: Mapping[str, Sequence[str]]) -> list[ProcessSignal]:
+    if isinstance(fault, MeterFault):
         return [
-            Blow(fault, name, host) for host, ids in hosted.items() for name in ids if fault.aims_at(name)
+            ProcessSignal(fault, name, host)
+            for host, ids in hosted.items()
+            for name in ids
+            if fault.aims_at(name)
         ]
     process = UTILITY if isinstance(fault, KillUtility) else BROKER
-    return [Blow(fault, process, process)]
+    return [ProcessSignal(fault, process, process)]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from ndsm.errors import InputError
-from ndsm_lab.hosting.placement import METERS_PER_HOST, Place, hosting_for
+from ndsm_lab.hosting.placement import METERS_PER_HOST, Placement, hosting_for
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.system.limits import CAN_FORK, Limits
@@ -84,7 +84,7 @@ class _Size:
         return _BASE_BYTES + households + self.in_calendar * _CALENDAR_BYTES
 
 
-def check_run(source: Scenario | Fleet, own_broker: bool, places: Sequence[Place] = ()) -> None:
+def check_run(source: Scenario | Fleet, own_broker: bool, places: Sequence[Placement] = ()) -> None:
     """Call it with the scenario before the fleet is built, and with the fleet before anything starts."""
     size, limits = _Size.of(source), Limits.here()
     if lack := _lack(size, limits, own_broker):

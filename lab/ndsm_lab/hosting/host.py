@@ -8,10 +8,10 @@ from pydantic import ValidationError
 
 from ndsm.endpoint import concentrator_login
 from ndsm.errors import InputError
-from ndsm.section import Section
-from ndsm_lab.faults.aim import Outage
-from ndsm_lab.faults.exposed import Exposed
-from ndsm_lab.faults.household import Faulty, HouseholdFault
+from ndsm.settings_model import SettingsModel
+from ndsm_lab.faults.base import Outage
+from ndsm_lab.faults.faulty_client import FaultyClient
+from ndsm_lab.faults.household import FaultyBehaviour, HouseholdFault
 from ndsm_lab.faults.journal import Journal, forget
 from ndsm_lab.faults.kinds import Fault
 from ndsm_lab.faults.message import MessageFault, Partition
@@ -19,11 +19,11 @@ from ndsm_meter.behaviour_loading import behaviour_for
 from ndsm_meter.client import Client
 from ndsm_meter.concentrator import Concentrator
 from ndsm_meter.household import Household
-from ndsm_meter.lone import LoneMeter
 from ndsm_meter.meter import Meter
+from ndsm_meter.meter_client import MeterClient
 
 
-class Host(Section):
+class Host(SettingsModel):
     version: Literal[1] = 1
     name: str
     #: One connection for all its meters, under the host's name, instead of one each.
@@ -56,19 +56,19 @@ class Host(Section):
             name = household.id
             behaviour = behaviour_for(name, self.behaviours.get(name, "rational"), self.behaviour_folder)
             if own := [fault for fault in faults if fault.aims_at(name)]:
-                behaviour = Faulty(name, behaviour, self.seed, own, forget)
+                behaviour = FaultyBehaviour(name, behaviour, self.seed, own, forget)
             yield Meter(household, behaviour)
 
     def clients(self) -> list[Client]:
         """A state machine for each connection."""
         return [self._client(meters) for meters in self._by_connection()]
 
-    def machines(self, journal: Journal, simulated: bool = False) -> list[Exposed]:
+    def machines(self, journal: Journal, simulated: bool = False) -> list[FaultyClient]:
         """The clients, open to message faults and directives. No signal reaches a `simulated` one."""
         kinds = (HouseholdFault, MessageFault, Outage if simulated else Partition)
         faults = [fault for fault in self.faults if isinstance(fault, kinds)]
         return [
-            Exposed(self._client(meters), meters, self.seed, faults, journal)
+            FaultyClient(self._client(meters), meters, self.seed, faults, journal)
             for meters in self._by_connection()
         ]
 
@@ -76,4 +76,4 @@ class Host(Section):
         return [list(self.meters())] if self.concentrator else [[meter] for meter in self.meters()]
 
     def _client(self, meters: list[Meter]) -> Client:
-        return Concentrator(self.name, meters) if self.concentrator else LoneMeter(meters[0])
+        return Concentrator(self.name, meters) if self.concentrator else MeterClient(meters[0])

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from ndsm import topics
-from ndsm_lab.faults.aim import Aimed
+from ndsm_lab.faults.base import MeterFault
 from ndsm_lab.faults.message import Partition
 from ndsm_lab.faults.process import Freeze
 from ndsm_lab.hosting.host import Host
@@ -19,7 +19,7 @@ METERS_PER_HOST = {"process": 1, "shared": 1000, "concentrator": 5000}
 
 
 @dataclass(frozen=True)
-class Place:
+class Placement:
     """One process, and the meters that it runs."""
 
     name: str
@@ -45,7 +45,7 @@ def hosting_for(asked: str, meters: int) -> str:
     )
 
 
-def place(fleet: Fleet, without: Collection[str] = ()) -> list[Place]:
+def place(fleet: Fleet, without: Collection[str] = ()) -> list[Placement]:
     """External meters have no place, and nor have those `without`."""
     by_hosting: dict[str, list[str]] = {hosting: [] for hosting in METERS_PER_HOST}
     for members in fleet.groups:
@@ -60,7 +60,7 @@ def place(fleet: Fleet, without: Collection[str] = ()) -> list[Place]:
     return [each for hosting, ids in by_hosting.items() for each in divide(hosting, ids)]
 
 
-def _move(by_hosting: dict[str, list[str]], source: str, goal: str, faults: Sequence[Aimed]) -> None:
+def _move(by_hosting: dict[str, list[str]], source: str, goal: str, faults: Sequence[MeterFault]) -> None:
     """Move the meters that the faults aim at, unless they are too many for a connection each."""
     aimed = {name for fault in faults for name in by_hosting[source] if fault.aims_at(name)}
     if 0 < len(aimed) <= AUTO_SHARED_UP_TO:
@@ -68,25 +68,25 @@ def _move(by_hosting: dict[str, list[str]], source: str, goal: str, faults: Sequ
         by_hosting[source] = [name for name in by_hosting[source] if name not in aimed]
 
 
-def divide(hosting: str, ids: list[str], most: int | None = None) -> Iterator[Place]:
+def divide(hosting: str, ids: list[str], most: int | None = None) -> Iterator[Placement]:
     """Places of about equal size, with at most `most` meters each."""
     count = math.ceil(len(ids) / (most or METERS_PER_HOST[hosting]))
     for number in range(count):
         part = ids[number * len(ids) // count : (number + 1) * len(ids) // count]
-        yield Place(part[0] if hosting == "process" else f"{hosting}{number}", hosting, part)
+        yield Placement(part[0] if hosting == "process" else f"{hosting}{number}", hosting, part)
 
 
-def concentrators(places: Sequence[Place]) -> dict[str, list[str]]:
+def concentrators(places: Sequence[Placement]) -> dict[str, list[str]]:
     return {each.name: each.ids for each in places if each.hosting == "concentrator"}
 
 
-def lone_meters(fleet: Fleet, places: Sequence[Place]) -> list[str]:
+def lone_meters(fleet: Fleet, places: Sequence[Placement]) -> list[str]:
     """The meters that need a login of their own, external ones included."""
     batched = {name for ids in concentrators(places).values() for name in ids}
     return [name for name in fleet.ids if name not in batched]
 
 
-def hosts(fleet: Fleet, places: Sequence[Place]) -> Iterator[Host]:
+def hosts(fleet: Fleet, places: Sequence[Placement]) -> Iterator[Host]:
     """Each host as soon as it is complete, so that a large fleet need not be in memory at once."""
     scenario = fleet.scenario
     number_of = {name: number for number, each in enumerate(places) for name in each.ids}
@@ -110,5 +110,5 @@ def hosts(fleet: Fleet, places: Sequence[Place]) -> Iterator[Host]:
                 households=gathered.pop(number),
                 behaviours={name: behaviours[name] for name in ids if name in behaviours},
                 behaviour_folder=scenario.behaviour_folder,
-                faults=[f for f in scenario.faults if isinstance(f, Aimed) and any(map(f.aims_at, ids))],
+                faults=[f for f in scenario.faults if isinstance(f, MeterFault) and any(map(f.aims_at, ids))],
             )

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ndsm.endpoint import Endpoint
 from ndsm.errors import NdsmError
-from ndsm_lab.faults.cutting import CuttableShell
 from ndsm_lab.faults.journal import to_file, to_log
+from ndsm_lab.faults.partition import PartitionRunner
 from ndsm_lab.faults.process import warn_of_unsent_signals
 from ndsm_lab.hosting.host import Host
 
@@ -27,7 +27,7 @@ async def serve_hosts(
         for host in hosts
         for login, machine in zip(host.logins(), host.machines(journal), strict=True)
     }
-    shells = [CuttableShell(each, endpoint_for(login), wait_seconds) for login, each in machines.items()]
+    shells = [PartitionRunner(each, endpoint_for(login), wait_seconds) for login, each in machines.items()]
     try:
         async with asyncio.TaskGroup() as tasks:
             for shell in shells:

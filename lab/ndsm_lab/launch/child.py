@@ -6,4 +6,4 @@ from pathlib import Path
 from ndsm_lab.launch.job import do_job
 
 if __name__ == "__main__":
-    sys.exit(do_job(Path(sys.argv[1]), lifeline=sys.stdin.fileno()))
+    sys.exit(do_job(Path(sys.argv[1]), parent_pipe=sys.stdin.fileno()))

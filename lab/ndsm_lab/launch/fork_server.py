@@ -18,7 +18,7 @@ from ndsm_lab.launch.job import Job, do_job
 
 def main() -> None:
     _preload()
-    lifeline, held = os.pipe()
+    parent_pipe, held = os.pipe()
     woken, wake = os.pipe()
     os.set_blocking(wake, False)
     signal.signal(signal.SIGCHLD, lambda *_: None)
@@ -39,7 +39,7 @@ def main() -> None:
                         return
                     *lines, unread = (unread + data).split(b"\n")
                     for line in lines:
-                        children.add(_fork(Path(json.loads(line)), lifeline, (held, woken, wake)))
+                        children.add(_fork(Path(json.loads(line)), parent_pipe, (held, woken, wake)))
     except BrokenPipeError:
         pass  # The launcher is gone.
     finally:
@@ -60,7 +60,7 @@ def _preload() -> None:
     gc.freeze()
 
 
-def _fork(job_file: Path, lifeline: int, not_the_childs: tuple[int, ...]) -> int:
+def _fork(job_file: Path, parent_pipe: int, not_the_childs: tuple[int, ...]) -> int:
     if child := os.fork():
         _tell(pid=child)
         return child
@@ -71,9 +71,9 @@ def _fork(job_file: Path, lifeline: int, not_the_childs: tuple[int, ...]) -> int
         for descriptor in not_the_childs:
             os.close(descriptor)
         # What a user's behaviour prints must not reach the launcher as a reply.
-        os.dup2(lifeline, 0)
+        os.dup2(parent_pipe, 0)
         os.dup2(2, 1)
-        status = do_job(job_file, lifeline)
+        status = do_job(job_file, parent_pipe)
         sys.stdout.flush()
     finally:
         os._exit(status)

@@ -19,11 +19,11 @@ from ndsm_broker.login import Access
 from ndsm_lab.control.operator import Operator, earlier, operating
 from ndsm_lab.faults.journal import FILE_NAME, to_file
 from ndsm_lab.faults.process import Freeze, KillBroker
-from ndsm_lab.faults.schedule import Schedule
+from ndsm_lab.faults.schedule import SignalSchedule
 from ndsm_lab.hosting.capacity import check_run
-from ndsm_lab.hosting.placement import Place, concentrators, hosts, lone_meters, place
-from ndsm_lab.launch.conductor import Conductor
+from ndsm_lab.hosting.placement import Placement, concentrators, hosts, lone_meters, place
 from ndsm_lab.launch.job import Job, UtilityJob
+from ndsm_lab.launch.signal_sender import SignalSender
 from ndsm_lab.launch.supervisor import UTILITY, Supervisor
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
@@ -53,7 +53,7 @@ class Launch:
 class Grid:
     fleet: Fleet
     folder: RunFolder
-    places: Sequence[Place]
+    places: Sequence[Placement]
     access: Access
     broker: LocalBroker | None
     operator: Operator
@@ -70,7 +70,7 @@ async def launched(fleet: Fleet, folder: RunFolder, launch: Launch) -> AsyncIter
     _check_signals(fleet, launch)
     places, scenario = place(fleet, launch.without), fleet.scenario
     check_run(fleet, own_broker=launch.access is None, places=places)
-    schedule = Schedule(
+    schedule = SignalSchedule(
         scenario.faults, scenario.seed, scenario.days, {each.name: each.ids for each in places}
     )
     async with AsyncExitStack() as stack:
@@ -94,13 +94,17 @@ async def launched(fleet: Fleet, folder: RunFolder, launch: Launch) -> AsyncIter
         operator = await stack.enter_async_context(operating(login, on_price=launch.on_price, also=also))
         if isinstance(access.source, Credentials):
             _save_credentials(fleet, folder, access.source)
-        operator.wish = launch.pause_at
-        operator.ceiling = await in_thread(lambda: _prepare_hold(fleet, folder, schedule, launch.pause_at))
-        held = replace(launch, pause_at=earlier(operator.ceiling, launch.pause_at))
+        operator.requested_pause = launch.pause_at
+        operator.launcher_pause = await in_thread(
+            lambda: _prepare_hold(fleet, folder, schedule, launch.pause_at)
+        )
+        held = replace(launch, pause_at=earlier(operator.launcher_pause, launch.pause_at))
         await _start_children(fleet, folder, places, access, supervisor, held)
-        if operator.ceiling is not None:
+        if operator.launcher_pause is not None:
             supervisor.attend(
-                Conductor(schedule, places, operator, supervisor, to_file(folder.logs / FILE_NAME)).conduct()
+                SignalSender(
+                    schedule, places, operator, supervisor, to_file(folder.logs / FILE_NAME)
+                ).conduct()
             )
         yield Grid(fleet, folder, places, access, broker, operator, supervisor)
 
@@ -116,7 +120,9 @@ def _check_signals(fleet: Fleet, launch: Launch) -> None:
             raise InputError(f"faults[{number}]: this system has no SIGSTOP to freeze with. Use partition.")
 
 
-def _prepare_hold(fleet: Fleet, folder: RunFolder, schedule: Schedule, pause_at: int | None) -> int | None:
+def _prepare_hold(
+    fleet: Fleet, folder: RunFolder, schedule: SignalSchedule, pause_at: int | None
+) -> int | None:
     """Returns the next day with a signal. A resumed run drops the hold that it was stopped with."""
     if not folder.ledger.exists():
         return schedule.next_day(0)
@@ -124,15 +130,17 @@ def _prepare_hold(fleet: Fleet, folder: RunFolder, schedule: Schedule, pause_at:
 
     with Ledger.read(folder.ledger) as ledger:
         day, held_at = ledger.settled_days(), ledger.pause_at()
-    ceiling = schedule.next_day(day)
-    if held_at != (hold := earlier(ceiling, pause_at)):
+    launcher_pause = schedule.next_day(day)
+    if held_at != (hold := earlier(launcher_pause, pause_at)):
         with Ledger.write(folder.ledger, fleet.settings({})) as ledger:
             ack = Ack(run=ledger.run, id=secrets.token_hex(8), accepted=True, day=day)
             ledger.record_request(ack, hold, None)
-    return ceiling
+    return launcher_pause
 
 
-def _local_broker(fleet: Fleet, folder: RunFolder, places: Sequence[Place], launch: Launch) -> LocalBroker:
+def _local_broker(
+    fleet: Fleet, folder: RunFolder, places: Sequence[Placement], launch: Launch
+) -> LocalBroker:
     kept = Credentials.load(folder.credentials) if folder.credentials.exists() else None
     grid = fleet.scenario.network.grid
     credentials = issue_credentials(grid, lone_meters(fleet, places), concentrators(places), keep=kept)
@@ -157,7 +165,7 @@ def _save_credentials(fleet: Fleet, folder: RunFolder, credentials: Credentials)
 async def _start_children(
     fleet: Fleet,
     folder: RunFolder,
-    places: Sequence[Place],
+    places: Sequence[Placement],
     access: Access,
     supervisor: Supervisor,
     launch: Launch,

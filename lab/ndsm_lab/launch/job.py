@@ -11,7 +11,7 @@ from typing import Any
 
 from ndsm.endpoint import Endpoint
 from ndsm.errors import NdsmError
-from ndsm.section import Section
+from ndsm.settings_model import SettingsModel
 from ndsm_lab.faults.journal import FILE_NAME
 from ndsm_lab.hosting.host import Host
 from ndsm_lab.hosting.serve import serve_hosts
@@ -20,14 +20,14 @@ from ndsm_lab.system.logs import send_log_to
 from ndsm_utility.settings import Settings
 
 
-class UtilityJob(Section):
+class UtilityJob(SettingsModel):
     ledger: Path
     settings: Settings
     pause_at: int | None
     metrics: str | None
 
 
-class Job(Section):
+class Job(SettingsModel):
     """Its file has mode 0600, and holds only this child's secrets."""
 
     log: Path
@@ -57,9 +57,9 @@ def error_file(job_file: Path) -> Path:
     return job_file.with_suffix(".error")
 
 
-def do_job(job_file: Path, lifeline: int) -> int:
-    """Returns the exit status. `lifeline` is a pipe that closes when the launcher is gone."""
-    threading.Thread(target=_exit_when_closed, args=(lifeline,), daemon=True).start()
+def do_job(job_file: Path, parent_pipe: int) -> int:
+    """Returns the exit status. `parent_pipe` is a pipe that closes when the launcher is gone."""
+    threading.Thread(target=_exit_when_closed, args=(parent_pipe,), daemon=True).start()
     job = Job.model_validate_json(job_file.read_bytes())
     logging.raiseExceptions = False  # A full disk is the ledger's to report.
     send_log_to(logging.FileHandler(job.log, encoding="utf-8", delay=True), logging.INFO, timed=True)
@@ -81,6 +81,6 @@ def _report(job_file: Path, message: str, status: int) -> int:
     return status
 
 
-def _exit_when_closed(lifeline: int) -> None:
-    os.read(lifeline, 1)
+def _exit_when_closed(parent_pipe: int) -> None:
+    os.read(parent_pipe, 1)
     os._exit(1)

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from ndsm.endpoint import Endpoint
-from ndsm.shell import Shell
+from ndsm.runner import MqttRunner
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.settings import Settings
 from ndsm_utility.utility import Utility
@@ -28,6 +28,6 @@ async def serve_utility(
             # Before the ledger, so that a bad address leaves nothing behind.
             make_utility = partial(MeasuredUtility, registry=stack.enter_context(serving(metrics)))
         utility = make_utility(stack.enter_context(Ledger.write(ledger_file, settings, pause_at)))
-        await Shell(utility, endpoint, wait_seconds).run()
+        await MqttRunner(utility, endpoint, wait_seconds).run()
     if utility.failure:
         raise utility.failure

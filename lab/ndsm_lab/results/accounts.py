@@ -12,8 +12,8 @@ from ndsm.tolerance import RELATIVE, with_slack
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_utility.arrays import Floats
 from ndsm_utility.ledger import Ledger
+from ndsm_utility.run_state import ActivePlan
 from ndsm_utility.settlement import ASKED, DEVIATED, SILENT, SettledDay
-from ndsm_utility.standing import Term
 
 DECIMALS = 9
 
@@ -53,7 +53,7 @@ class MeterRow(NamedTuple):
 class Account:
     """The arrays follow the roster, `ids`. Households that are not `present` have zeros."""
 
-    term: Term
+    term: ActivePlan
     settled: SettledDay
     date: date
     ids: list[str]
@@ -134,7 +134,7 @@ class Accounts:
             discomfort = self._discomfort(term, settled, loads)
             yield Account(term, settled, when, self.ids, loads, settled.bills(term, loads), discomfort)
 
-    def _discomfort(self, term: Term, settled: SettledDay, loads: Floats) -> Floats:
+    def _discomfort(self, term: ActivePlan, settled: SettledDay, loads: Floats) -> Floats:
         """Equation 5."""
         discomfort = settled.declared_discomfort(term)
         changed = settled.conduct.has(ASKED)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, Any, Self
 
 from ndsm.errors import InputError, NdsmError
-from ndsm.shell import Unreachable
+from ndsm.runner import Unreachable
 from ndsm_lab.scenario.fleet import Fleet, Readings, members_of
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.scenario.reading import load_scenario

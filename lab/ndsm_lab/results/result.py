@@ -11,7 +11,7 @@ from ndsm_lab.faults.directives import faults_of
 from ndsm_lab.faults.journal import FILE_NAME, Strike, read_strikes
 from ndsm_lab.results.accounts import Accounts, DayRow, MeterRow
 from ndsm_lab.results.folder import RunFolder
-from ndsm_lab.results.summary import Summary, Tally
+from ndsm_lab.results.summary import RunTotals, Summary
 from ndsm_utility.ledger import Ledger
 
 MOST_METER_ROWS = 1_000_000
@@ -57,7 +57,7 @@ class Result:
     def export(cls, folder: RunFolder, all_meters: bool = False) -> Self:
         """Write the result files. Past a million rows, `meters.csv` is written only for `all_meters`."""
         with open_accounts(folder) as (ledger, accounts), ExitStack() as files:
-            tally, meters = Tally(accounts, ledger.settings.days), None
+            tally, meters = RunTotals(accounts, ledger.settings.days), None
             few = ledger.settled_days() * len(accounts.ids) <= MOST_METER_ROWS
             # One that is already there must not go stale beside the other files.
             if all_meters or few or (folder.path / "meters.csv").exists():

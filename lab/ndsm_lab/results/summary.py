@@ -40,7 +40,7 @@ class Summary(BaseModel):
     groups: list[GroupSummary]
 
 
-class Tally:
+class RunTotals:
     """Adds up a run one day at a time."""
 
     def __init__(self, accounts: Accounts, planned_days: int) -> None:

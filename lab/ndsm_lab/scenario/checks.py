@@ -8,11 +8,11 @@ from datetime import date, timedelta
 
 from ndsm.errors import InputError
 from ndsm.tariff import Season
-from ndsm_lab.faults.aim import Aimed
+from ndsm_lab.faults.base import MeterFault
 from ndsm_lab.faults.process import Freeze
 from ndsm_lab.scenario.model import Scenario
 from ndsm_meter.behaviour_loading import behaviour_class
-from ndsm_utility.settings import Stay
+from ndsm_utility.settings import Membership
 
 # Each takes a process of its own.
 _MOST_FROZEN = 500
@@ -50,16 +50,16 @@ def fleet_problems(scenario: Scenario, ids_by_group: Sequence[Sequence[str]]) ->
     for number, (_, ids) in enumerate(groups):
         if len(longest := max(ids, key=len)) > 64:
             yield f"households[{number}].name: the id {longest} has over 64 characters. Shorten the name."
-    stays = [Stay(meters=[], joins=group.joins, leaves=group.leaves) for group, _ in groups]
+    stays = [Membership(meters=[], joins=group.joins, leaves=group.leaves) for group, _ in groups]
     for day in sorted({0} | {stay.leaves for stay in stays if stay.leaves and stay.leaves < scenario.days}):
         if not any(stay.covers(day) for stay in stays):
             yield f"households: nobody is on the grid on day {day}. Change joins or leaves."
     ours = [name for group, ids in groups if not group.external for name in ids]
     for number, fault in enumerate(scenario.faults):
-        if isinstance(fault, Aimed) and not fnmatch.filter(everyone, fault.meter):
+        if isinstance(fault, MeterFault) and not fnmatch.filter(everyone, fault.meter):
             some = ", ".join(ids[0] for ids in ids_by_group[:5])
             yield f"faults[{number}].meter: {fault.meter!r} matches no meter. Ids look like {some}."
-        elif isinstance(fault, Aimed) and not any(map(fault.aims_at, ours)):
+        elif isinstance(fault, MeterFault) and not any(map(fault.aims_at, ours)):
             yield (
                 f"faults[{number}].meter: {fault.meter!r} matches no meter that ndsm runs. "
                 "Check the letter case; an external meter must make its own faults."

@@ -13,8 +13,8 @@ from ndsm_lab.scenario import checks
 from ndsm_lab.scenario.group import Group
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.scenario.types import TYPES, energy_in_slots, weights_in_slots
-from ndsm_meter.household import Change, Household
-from ndsm_utility.settings import Roster, Settings, Stay, Timing
+from ndsm_meter.household import Household, LoadChange
+from ndsm_utility.settings import Membership, Roster, Settings, Timing
 
 if TYPE_CHECKING:
     from ndsm_utility.arrays import Floats
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Members:
+class ResolvedGroup:
     """The households of one group. `load_kwh`, by household, weekday and slot, is what data gave."""
 
     group: Group
@@ -59,18 +59,18 @@ class Members:
     def _in_slots(self, rows: list[list[float]]) -> list[list[float]]:
         return [energy_in_slots(row, self.slots) for row in rows]
 
-    def _changes(self, first: list[list[float]]) -> tuple[Change, ...]:
+    def _changes(self, first: list[list[float]]) -> tuple[LoadChange, ...]:
         changes = []
         for change in sorted(self.group.changes, key=lambda change: change.day):
             rows = self._in_slots(change.load_kwh) if change.load_kwh else first
-            changes.append(Change(change.day, [[change.scale * kwh for kwh in row] for row in rows]))
+            changes.append(LoadChange(change.day, [[change.scale * kwh for kwh in row] for row in rows]))
         return tuple(changes)
 
 
 @dataclass(frozen=True)
 class Fleet:
     scenario: Scenario
-    groups: Sequence[Members]
+    groups: Sequence[ResolvedGroup]
 
     @cached_property
     def ids(self) -> list[str]:
@@ -80,7 +80,7 @@ class Fleet:
         """All that the utility is told."""
         scenario = self.scenario
         stays = [
-            Stay(meters=members.ids, joins=members.group.joins, leaves=members.group.leaves)
+            Membership(meters=members.ids, joins=members.group.joins, leaves=members.group.leaves)
             for members in self.groups
             if members.group.joins or members.group.leaves
         ]
@@ -126,15 +126,17 @@ def try_to_resolve(scenario: Scenario, known: Mapping[int, Readings]) -> tuple[F
     return Fleet(scenario, groups), problems
 
 
-def members_of(scenario: Scenario, number: int, readings: Readings | None) -> Members:
+def members_of(scenario: Scenario, number: int, readings: Readings | None) -> ResolvedGroup:
     group = scenario.households[number]
     if (group.count or 1) > _SURELY_FEW:
         _check_can_be_built(scenario)
     if not group.data:
         name = group.name or (ascii_lowercase[number] if number < 26 else f"group{number}")
-        return Members(group, name, scenario.slots, [f"{name}-{each}" for each in range(group.count or 1)])
+        return ResolvedGroup(
+            group, name, scenario.slots, [f"{name}-{each}" for each in range(group.count or 1)]
+        )
     ids, load_kwh = readings or _read(scenario, group)
-    return Members(group, group.name or Path(group.data[0]).name, scenario.slots, ids, load_kwh)
+    return ResolvedGroup(group, group.name or Path(group.data[0]).name, scenario.slots, ids, load_kwh)
 
 
 def _check_can_be_built(scenario: Scenario) -> None:

@@ -13,11 +13,11 @@ from pydantic import (
     model_validator,
 )
 
-from ndsm.section import AnySpelling, Numeric, Section
+from ndsm.settings_model import AnySpelling, Numeric, SettingsModel
 from ndsm.topics import NAME_PATTERN, RESERVED_PREFIX
 from ndsm.week import WEEKDAYS, Weekday
 from ndsm_data.options import ReadOptions
-from ndsm_lab.faults.aim import Day, Fraction, OneOrMore
+from ndsm_lab.faults.base import Day, Fraction, OneOrMore
 from ndsm_lab.scenario.types import SLOT_COUNTS, TypeName
 
 Hosting = Annotated[Literal["auto", "process", "shared", "concentrator"], AnySpelling]
@@ -62,7 +62,7 @@ def _check_weights(k: list[float]) -> list[float]:
 Rows = Annotated[list[list[Amount]], BeforeValidator(_as_rows), AfterValidator(_check_rows)]
 
 
-class PatternChange(Section):
+class PatternChange(SettingsModel):
     """From `day` on the desired load is `load_kwh`, or the group's first one, times `scale`."""
 
     day: Annotated[int, Field(ge=1, le=1_000_000), Numeric]

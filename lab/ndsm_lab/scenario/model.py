@@ -6,15 +6,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError
 
 from ndsm.errors import InputError
-from ndsm.section import Numeric, Section
+from ndsm.settings_model import Numeric, SettingsModel
 from ndsm.tariff import GOALS, Season, Tariff
 from ndsm.topics import DEFAULT_GRID, NAME_PATTERN
-from ndsm_lab.faults.aim import Fraction
+from ndsm_lab.faults.base import Fraction
 from ndsm_lab.faults.kinds import Fault
 from ndsm_lab.scenario.group import Group, Hosting
 from ndsm_lab.scenario.problems import describe
 from ndsm_lab.scenario.types import Slots
-from ndsm_utility.settings import Days, Mechanism, Timing
+from ndsm_utility.settings import Days, NdsmSettings, Timing
 
 
 class Network(Timing):
@@ -22,7 +22,7 @@ class Network(Timing):
     grid: Annotated[str, Field(pattern=NAME_PATTERN)] = DEFAULT_GRID
 
 
-class Baselines(Section):
+class Baselines(SettingsModel):
     renewable_probability: Fraction = 0.8
 
 
@@ -32,7 +32,7 @@ def _paper_fleet() -> tuple[Group, ...]:
     )
 
 
-class Scenario(Section):
+class Scenario(SettingsModel):
     """Takes the keys of a scenario file, with tables as dicts. Raises `InputError`."""
 
     version: Literal[1] = 1
@@ -43,7 +43,7 @@ class Scenario(Section):
     #: Where `module:Class` behaviours are looked for first. A scenario file's own folder by default.
     behaviour_folder: str | None = None
     tariff: Tariff = Field(default_factory=Tariff)
-    mechanism: Mechanism = Field(default_factory=Mechanism)
+    mechanism: NdsmSettings = Field(default_factory=NdsmSettings)
     network: Network = Field(default_factory=Network)
     baselines: Baselines = Field(default_factory=Baselines)
     seasons: tuple[Season, ...] = ()

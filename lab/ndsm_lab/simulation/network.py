@@ -7,7 +7,7 @@ from ndsm.machine import Machine
 from ndsm.wire import Envelope
 
 
-class Network:
+class MemoryNetwork:
     def __init__(self, machines: Sequence[Machine]) -> None:
         self.now = 0.0
         self._machines = machines

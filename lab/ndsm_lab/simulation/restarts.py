@@ -10,43 +10,43 @@ from ndsm import topics
 from ndsm.machine import Machine
 from ndsm.messages import Pace, Request, Status
 from ndsm.wire import Envelope, decode
-from ndsm_lab.faults.exposed import Exposed
+from ndsm_lab.faults.faulty_client import FaultyClient
 from ndsm_lab.faults.journal import Journal
 from ndsm_lab.faults.process import Kill, KillBroker, KillUtility
-from ndsm_lab.faults.schedule import Schedule
+from ndsm_lab.faults.schedule import SignalSchedule
 from ndsm_lab.hosting.host import Host
 
 
 class Connection(Machine):
     """Stands in for the shell of one meter or concentrator."""
 
-    def __init__(self, exposed: Exposed) -> None:
-        self.subscriptions, self._exposed = exposed.subscriptions, exposed
+    def __init__(self, faulty: FaultyClient) -> None:
+        self.subscriptions, self._faulty = faulty.subscriptions, faulty
         self._retained: dict[str, Envelope] = {}
 
     def receive(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
         if envelope.topic in topics.PUBLIC:
             self._retained[envelope.topic] = envelope._replace(retain=True)
-        return self._sent(self._exposed.receive(envelope, now))
+        return self._sent(self._faulty.receive(envelope, now))
 
     def tick(self, now: float) -> Iterable[Envelope]:
-        return self._sent(self._exposed.tick(now))
+        return self._sent(self._faulty.tick(now))
 
-    def restart(self, exposed: Exposed, now: float) -> list[Envelope]:
-        self._exposed = exposed
-        replies = [reply for each in self._retained.values() for reply in exposed.receive(each, now)]
+    def restart(self, faulty: FaultyClient, now: float) -> list[Envelope]:
+        self._faulty = faulty
+        replies = [reply for each in self._retained.values() for reply in faulty.receive(each, now)]
         return self.status() + self._sent(replies)
 
     def status(self) -> list[Envelope]:
-        outages = self._exposed.outages
+        outages = self._faulty.outages
         if outages and outages.severed:
             return []
-        assert self._exposed.status_topic
-        return [Envelope(self._exposed.status_topic, Status(run="", online=True, instance=""))]
+        assert self._faulty.status_topic
+        return [Envelope(self._faulty.status_topic, Status(run="", online=True, instance=""))]
 
     def _sent(self, envelopes: Iterable[Envelope]) -> list[Envelope]:
-        out, outages = list(envelopes), self._exposed.outages
-        self.wake_at = self._exposed.wake_at
+        out, outages = list(envelopes), self._faulty.outages
+        self.wake_at = self._faulty.wake_at
         if outages and outages.severed and not outages.cut:
             outages.severed = False
             return self.status() + out
@@ -58,7 +58,7 @@ class Restarts(Machine):
 
     subscriptions = (topics.CONTROL_PACE,)
 
-    def __init__(self, schedule: Schedule, hosts: Sequence[Host], journal: Journal) -> None:
+    def __init__(self, schedule: SignalSchedule, hosts: Sequence[Host], journal: Journal) -> None:
         self._schedule, self._journal = schedule, journal
         self._hosts = {host.name: host for host in hosts}
         self._connections = {host.name: list(map(Connection, self._machines(host))) for host in hosts}
@@ -69,16 +69,22 @@ class Restarts(Machine):
         pace = decode(envelope, Pace)
         if not pace.paused or pace.pause_at is None:
             return
-        blows = self._schedule.on(pace.pause_at)
-        for name in dict.fromkeys(blow.process for blow in blows if isinstance(blow.fault, Kill)):
+        process_signals = self._schedule.on(pace.pause_at)
+        for name in dict.fromkeys(
+            process_signal.process
+            for process_signal in process_signals
+            if isinstance(process_signal.fault, Kill)
+        ):
             fresh = self._machines(self._hosts[name])
-            for connection, exposed in zip(self._connections[name], fresh, strict=True):
-                yield from connection.restart(exposed, now)
-        if any(isinstance(blow.fault, KillUtility | KillBroker) for blow in blows):
+            for connection, faulty in zip(self._connections[name], fresh, strict=True):
+                yield from connection.restart(faulty, now)
+        if any(
+            isinstance(process_signal.fault, KillUtility | KillBroker) for process_signal in process_signals
+        ):
             for connection in self.connections:
                 yield from connection.status()
         following = self._schedule.next_day(pace.pause_at + 1)
         yield Envelope(topics.CONTROL_REQUEST, Request(id=str(pace.pause_at), action="resume", day=following))
 
-    def _machines(self, host: Host) -> list[Exposed]:
+    def _machines(self, host: Host) -> list[FaultyClient]:
         return host.machines(self._journal, simulated=True)

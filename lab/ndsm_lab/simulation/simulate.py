@@ -10,15 +10,15 @@ from ndsm.messages import Price
 from ndsm_lab.faults.journal import FILE_NAME, Journal, to_file
 from ndsm_lab.faults.message import Partition
 from ndsm_lab.faults.process import ProcessFault
-from ndsm_lab.faults.schedule import Schedule
+from ndsm_lab.faults.schedule import SignalSchedule
 from ndsm_lab.hosting.capacity import check_simulation
 from ndsm_lab.hosting.host import Host
-from ndsm_lab.hosting.placement import Place, concentrators, divide, hosts, place
+from ndsm_lab.hosting.placement import Placement, concentrators, divide, hosts, place
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.results.result import Result
 from ndsm_lab.scenario.fleet import Fleet, resolve
 from ndsm_lab.scenario.model import Scenario
-from ndsm_lab.simulation.network import Network
+from ndsm_lab.simulation.network import MemoryNetwork
 from ndsm_lab.simulation.restarts import Restarts
 from ndsm_meter.client import Client
 from ndsm_utility.ledger import Ledger
@@ -43,11 +43,11 @@ def simulate(scenario: Scenario | None = None, out: str | Path | None = None) ->
 def play_in_memory(fleet: Fleet, folder: RunFolder, on_day: Callable[[Price], None] | None = None) -> None:
     """External households are played too, as their scenario describes them."""
     check_simulation(fleet)
-    places, machines, pause_at = _cast(fleet, to_file(folder.logs / FILE_NAME))
+    places, machines, pause_at = _build_machines(fleet, to_file(folder.logs / FILE_NAME))
     settings = fleet.settings(concentrators(places))
     with Ledger.write(folder.ledger, settings, pause_at, durable=False) as ledger, _quiet_meters():
         utility = Utility(ledger)
-        network = Network([utility, *machines])
+        network = MemoryNetwork([utility, *machines])
         while not utility.finished:
             day = utility.standing.day
             network.run_until(lambda: utility.finished or utility.standing.day > day)  # noqa: B023
@@ -72,7 +72,7 @@ def _quiet_meters() -> Iterator[None]:
         meters_log.removeFilter(is_worse)
 
 
-def _cast(fleet: Fleet, journal: Journal) -> tuple[list[Place], list[Machine], int | None]:
+def _build_machines(fleet: Fleet, journal: Journal) -> tuple[list[Placement], list[Machine], int | None]:
     """The places, everyone but the utility, and the first day with a signal."""
     scenario = fleet.scenario
     if not any(isinstance(fault, ProcessFault | Partition) for fault in scenario.faults):
@@ -85,7 +85,7 @@ def _cast(fleet: Fleet, journal: Journal) -> tuple[list[Place], list[Machine], i
         )
     # Who restarts or reconnects together follows from the hosting of a real run.
     places = place(fleet)
-    schedule = Schedule(
+    schedule = SignalSchedule(
         scenario.faults, scenario.seed, scenario.days, {each.name: each.ids for each in places}
     )
     places += _external(fleet)
@@ -93,12 +93,12 @@ def _cast(fleet: Fleet, journal: Journal) -> tuple[list[Place], list[Machine], i
     return places, [*restarts.connections, restarts], restarts.first_day
 
 
-def _external(fleet: Fleet) -> list[Place]:
+def _external(fleet: Fleet) -> list[Placement]:
     names = [name for members in fleet.groups if members.group.external for name in members.ids]
-    return [Place(_EXTERNAL, "concentrator", names)] if names else []
+    return [Placement(_EXTERNAL, "concentrator", names)] if names else []
 
 
-def _hosts(fleet: Fleet, places: list[Place]) -> Iterator[Host]:
+def _hosts(fleet: Fleet, places: list[Placement]) -> Iterator[Host]:
     """No fault strikes an external meter, since a real run does not host it."""
     for host in hosts(fleet, places):
         yield host.model_copy(update={"faults": []}) if host.name == _EXTERNAL else host

@@ -6,13 +6,13 @@ from queue import SimpleQueue
 from typing import Any
 
 from ndsm.errors import InputError, NdsmError
-from ndsm.shell import Shell
+from ndsm.runner import MqttRunner
 from ndsm.wire import Envelope
 from ndsm_lab.launch.grid import Grid
 from ndsm_meter import Behaviour, Situation
 from ndsm_meter.household import Household
-from ndsm_meter.lone import LoneMeter
 from ndsm_meter.meter import Meter
+from ndsm_meter.meter_client import MeterClient
 
 
 class PlayedMeter:
@@ -24,7 +24,7 @@ class PlayedMeter:
         self._grid, self._call = grid, call
         self._behaviour = _Prompted()
         self._meter = _Repeating(Meter(household, self._behaviour))
-        self._shell = Shell(self._meter, grid.access.endpoint(household.id))
+        self._shell = MqttRunner(self._meter, grid.access.endpoint(household.id))
         self._turn: Situation | None = None
 
     def __iter__(self) -> Iterator[Situation]:
@@ -76,7 +76,7 @@ class _Prompted(Behaviour):
         return self.load_kwh if occasion == self.occasion else None
 
 
-class _Repeating(LoneMeter):
+class _Repeating(MeterClient):
     """Can take its last recommendation again, so that an answer need not wait for a resend."""
 
     _last: Envelope

@@ -6,8 +6,8 @@ import pytest
 
 from ndsm import InputError
 from ndsm_lab import Result, load_scenario, simulate
+from ndsm_lab.control import injection
 from ndsm_lab.control.injection import inject
-from ndsm_lab.faults import injection
 from ndsm_lab.launch.grid import Launch, launched
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from ndsm.machine import Machine
-from ndsm.shell import Shell
+from ndsm.runner import MqttRunner
 from ndsm_broker.credentials import VIEWER_LOGINS
 from ndsm_lab import Corrupt, Delay, Drop, Duplicate, Partition, Reorder, Result, Scenario, run, simulate
 from ndsm_lab.launch.grid import Launch, launched
@@ -87,7 +87,7 @@ async def test_a_partition_fires_the_will_and_ends_with_its_days(street, engine,
     watcher = Watcher(changed)
     async with launched(fleet, folder, Launch(engine, pause_at=1)) as grid:
         await grid.operator.until(lambda: grid.operator.pace and grid.operator.pace.paused)
-        grid.supervisor.attend(Shell(watcher, grid.access.endpoint(VIEWER_LOGINS[0])).run())
+        grid.supervisor.attend(MqttRunner(watcher, grid.access.endpoint(VIEWER_LOGINS[0])).run())
         for goal, until in ((0, 5), (4, None)):
             while goal not in watcher.seen or len(watcher.seen) < 2:
                 changed.clear()

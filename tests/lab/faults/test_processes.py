@@ -122,7 +122,7 @@ async def test_an_operators_pause_and_the_launchers_hold_both_stand(street, tmp_
             async with operating(login) as other:
                 await paused_at(other, 3)
                 assert other.price.day == 2
-                await grid.operator.until(lambda: grid.operator.ceiling == 5)
+                await grid.operator.until(lambda: grid.operator.launcher_pause == 5)
                 await other.request("resume")
                 await other.until(lambda: other.price.day >= 4)
         await grid.finished()

@@ -13,7 +13,7 @@ from ndsm.wire import MAX_BATCH_BYTES, Envelope, encode
 from ndsm_broker.access import MAX_PACKET_BYTES
 from ndsm_lab import Result, Scenario, simulate
 from ndsm_lab.scenario.fleet import resolve
-from ndsm_lab.simulation.network import Network
+from ndsm_lab.simulation.network import MemoryNetwork
 from ndsm_meter import Behaviour, Rational
 from ndsm_meter.concentrator import Concentrator
 from ndsm_meter.household import Household
@@ -27,7 +27,7 @@ from ndsm_utility.utility import Utility
 from protocol_bench import Bench
 
 
-class Wire(Network):
+class Wire(MemoryNetwork):
     """Carries bytes, so that each receiver applies its limit, and notes every message's size."""
 
     def __init__(self, machines):

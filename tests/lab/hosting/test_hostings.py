@@ -7,15 +7,16 @@ import psutil
 import pytest
 
 from games import files
-from ndsm.shell import Shell
+from ndsm.runner import MqttRunner
 from ndsm_lab import Deviate, Misreport, Overdraw, Partial, Result, Scenario, Silent, run, simulate
 from ndsm_lab.hosting import placement
 from ndsm_lab.hosting.placement import divide, hosts, place
 from ndsm_lab.launch import supervisor
 from ndsm_lab.launch.grid import Launch, launched
-from ndsm_lab.launch.processes import CAN_FORK, KILL
+from ndsm_lab.launch.processes import KILL
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve
+from ndsm_lab.system.limits import CAN_FORK
 
 MIX = ("process", "shared", "concentrator")
 FAULTS = (
@@ -68,7 +69,9 @@ async def test_an_external_meter_takes_its_turns_among_concentrated_ones(tmp_pat
     async with grid_of(scenario, tmp_path) as grid:
         assert [each.hosting for each in grid.places] == ["concentrator"]
         (host,) = hosts(grid.fleet, list(divide("process", ["A-0"])))
-        await asyncio.gather(Shell(host.clients()[0], grid.access.endpoint("A-0")).run(), grid.finished())
+        await asyncio.gather(
+            MqttRunner(host.clients()[0], grid.access.endpoint("A-0")).run(), grid.finished()
+        )
     result, expected = Result.export(grid.folder), simulate(scenario)
     assert {row.asked for row in result.meter("A-0")} == {0, 1}
     assert files(result.folder) == files(expected.folder)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from games import by_meter, cost_from, from_each_day, plan_of
 from ndsm.week import WEEKDAYS
-from ndsm_analysis.offline_enrolment import Survey
+from ndsm_analysis.offline_enrolment import OfflineEnrolment
 from ndsm_lab import Deviate, Scenario, simulate
 from ndsm_lab.scenario.fleet import resolve
 from ndsm_utility.planning.planner import NoSoundPlan, plan
@@ -36,7 +36,7 @@ def fleets(draw, selection="tracking"):
         tariff={"peak_reduction": draw(st.sampled_from([0.05, 0.1, 0.15, 0.22]))},
         mechanism={"discount": 0.8 if selection == "tracking" else 0.9, "selection": selection},
     )
-    survey = Survey(resolve(scenario))
+    survey = OfflineEnrolment(resolve(scenario))
     try:
         return scenario, survey.carry_out(plan(survey.brief))
     except NoSoundPlan:

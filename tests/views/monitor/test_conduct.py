@@ -6,8 +6,8 @@ import pytest
 
 from ndsm.messages import Action, Notice, Price, Programme, Recommendation
 from ndsm.wire import encode
-from ndsm_views.monitor.events import LinkChange, Sighting
-from ndsm_views.monitor.picture import Picture
+from ndsm_views.monitor.events import LinkChange, SeenMessage
+from ndsm_views.monitor.grid_state import GridState
 from ndsm_views.monitor.recording import Recording
 
 
@@ -18,7 +18,7 @@ def events(recorded):
 
 
 def findings(events):
-    picture, verdicts = Picture("local"), {}
+    picture, verdicts = GridState("local"), {}
     for event in events:
         picture.take(event)
         if picture.verdict:
@@ -64,11 +64,11 @@ class Day:
             e.message for e in events if getattr(getattr(e, "message", None), "stage", "") == "running"
         )
         fields = vars(running) | {"run": "r", "slots": 2, "windows": [[1]], "headroom_kwh": [[1.0, 0.0]]}
-        self.picture = Picture("local")
+        self.picture = GridState("local")
         self.send("programme", Programme(**fields))
 
     def send(self, topic, message):
-        self.picture.take(Sighting(0, topic, encode(message)))
+        self.picture.take(SeenMessage(0, topic, encode(message)))
 
     def play(self, *loads, deviated=0, silent=0, run="r"):
         asked = Recommendation(run="r", day=0, round=0, revision=0, shift=True, load_kwh=[2, 1], index=0)

@@ -1,13 +1,13 @@
 import pytest
 
 from ndsm.errors import InputError
-from ndsm_views.monitor.events import LinkChange, Sighting
+from ndsm_views.monitor.events import LinkChange, SeenMessage
 from ndsm_views.monitor.recording import Recorder, Recording
 
 EVENTS = [
     LinkChange(1.5, up=True),
-    Sighting(2.25, "price", '{"é": 1}\n'.encode(), retained=True),
-    Sighting(3.0, "meter/a/action", b"\xff\x00"),
+    SeenMessage(2.25, "price", '{"é": 1}\n'.encode(), retained=True),
+    SeenMessage(3.0, "meter/a/action", b"\xff\x00"),
 ]
 VERSION_1 = (
     '{"format":"ndsm-recording","version":1,"grid":"local"}\n'
@@ -66,7 +66,7 @@ def test_a_damaged_line_is_named_and_counts_as_a_break(replay, caplog, line):
     [
         ("", "not a recording"),
         (b"\x89PNG\xff", "not a recording"),
-        (Sighting(0, "price", b"").json_line("local"), "output of --json"),
+        (SeenMessage(0, "price", b"").json_line("local"), "output of --json"),
         (VERSION_1.replace('"version":1', '"version":2'), "format version 2.*Upgrade"),
         (VERSION_1.replace('"local"', "3"), "damaged"),
     ],

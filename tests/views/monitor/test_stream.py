@@ -8,7 +8,7 @@ from paho.mqtt.publish import multiple
 from ndsm.endpoint import UTILITY_LOGIN, Address
 from ndsm.errors import InputError
 from ndsm_views.monitor import source, stream
-from ndsm_views.monitor.events import Sighting
+from ndsm_views.monitor.events import SeenMessage
 from ndsm_views.monitor.filter import Filter
 from ndsm_views.monitor.recording import Recording
 
@@ -57,7 +57,7 @@ def test_it_streams_and_records_through_a_broker_restart_and_replays_the_same(nd
 
 def test_it_ends_with_the_run(ndsm, broker, recorded):
     with Recording(recorded.file) as recording:
-        sent = [(e.topic, e.payload) for e in recording.events() if isinstance(e, Sighting)]
+        sent = [(e.topic, e.payload) for e in recording.events() if isinstance(e, SeenMessage)]
     monitor = watching(ndsm, "--credentials", "ndsm-grid/credentials.json", "--filter", "price")
     publish(broker, *(each for each in sent if each[0] in ("price", "programme")))
     assert [json.loads(line)["payload"]["day"] for line in monitor.stdout] == list(range(6))
@@ -88,7 +88,7 @@ def test_a_slow_reader_costs_messages_and_never_blocks(monkeypatch, caplog):
 
 
 def test_a_field_that_is_not_json_never_reaches_the_output():
-    line = Sighting(0, "utility/echo", ECHO.replace("[1]", "NaN").encode()).json_line("local")
+    line = SeenMessage(0, "utility/echo", ECHO.replace("[1]", "NaN").encode()).json_line("local")
     assert json.loads(line)["payload"] == {"version": 1, "run": "r", "token": "t"}
 
 
@@ -114,12 +114,12 @@ def test_a_filter_admits_what_matches_every_word(words, admitted, recorded):
         price = next(e for e in recording.events() if getattr(e, "topic", "") == "price")
     sightings = {
         "price": price,
-        "a-1": Sighting(0, "meter/a-1/status", status),
-        "a-10": Sighting(0, "meter/a-10/status", status),
-        "batch": Sighting(
+        "a-1": SeenMessage(0, "meter/a-1/status", status),
+        "a-10": SeenMessage(0, "meter/a-10/status", status),
+        "batch": SeenMessage(
             0, "concentrator/c/action", b'{"version":1,"run":"r","day":0,"round":0,"followed":["b-7"]}'
         ),
-        "bad": Sighting(0, "programme", b""),
+        "bad": SeenMessage(0, "programme", b""),
     }
     assert [
         name for name, each in sightings.items() if Filter(words, "local").admits(each)

@@ -7,9 +7,9 @@ from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve
 from ndsm_views.monitor import source
 from ndsm_views.monitor.app import Monitor
-from ndsm_views.monitor.events import LinkChange, Sighting
+from ndsm_views.monitor.events import LinkChange, SeenMessage
 from ndsm_views.monitor.filter import Filter
-from ndsm_views.monitor.picture import Picture
+from ndsm_views.monitor.grid_state import GridState
 from ndsm_views.monitor.player import Player
 from ndsm_views.monitor.recording import Recording
 from ndsm_views.monitor.tap import tapping
@@ -31,7 +31,7 @@ async def sees(app, *texts):
 async def test_the_view_follows_a_live_run_into_punishment(tmp_path):
     scenario = Scenario(days=4, network={"hosting": "shared"}, tariff={"shifters": 1})
     fleet = resolve(scenario.with_fault(Deviate(meter="*", days=[1])))
-    folder, picture = RunFolder(tmp_path / "run"), Picture("local")
+    folder, picture = RunFolder(tmp_path / "run"), GridState("local")
     app = Monitor(picture, Filter("", "local"), "test")
     with folder.started(fleet):
         async with launched(fleet, folder, Launch(pause_at=0)) as grid:
@@ -58,7 +58,7 @@ async def test_the_view_follows_a_live_run_into_punishment(tmp_path):
 
 
 async def test_a_replay_steps_a_day_and_rushes_to_its_end(recorded):
-    picture = Picture("local")
+    picture = GridState("local")
     with Recording(recorded.file) as recording:
         player = Player(recording, picture)
         player.switch("stepping")
@@ -74,10 +74,10 @@ async def test_a_replay_steps_a_day_and_rushes_to_its_end(recorded):
 
 
 async def test_a_malformed_message_shows_as_malformed_and_its_text_stays_text():
-    picture = Picture("local")
+    picture = GridState("local")
     picture.take(LinkChange(1, up=True))
-    picture.take(Sighting(1, "price", b"[bold]hi[/] [/oops] \x1b[2J \xff"))
-    picture.take(Sighting(1, "[/x]\x1b]0;t", b"{}"))
+    picture.take(SeenMessage(1, "price", b"[bold]hi[/] [/oops] \x1b[2J \xff"))
+    picture.take(SeenMessage(1, "[/x]\x1b]0;t", b"{}"))
     app = Monitor(picture, Filter("", "local"), "[/y]")
     async with app.run_test(size=(80, 24)) as pilot:
         await sees(app, "2 malformed", "malformed: Invalid JSON", r"[bold]hi[/] [/oops] \x1b[2J \xff")

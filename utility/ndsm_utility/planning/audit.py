@@ -14,7 +14,7 @@ _NEGLIGIBLE = 1e-6
 _FEWEST_DAYS = 1000
 
 
-class Crowded(Exception):
+class NewPeak(Exception):
     """The schedule would push a slot outside the window over the threshold."""
 
 
@@ -66,7 +66,7 @@ def _play(
         weekday = (problem.first + day) % problem.period
         chosen = rotation.select(index, weekday)
         if chosen.crowded and stop_if_crowded:
-            raise Crowded
+            raise NewPeak
         covered &= chosen.covered
         asked = np.zeros(len(index), bool)
         asked[chosen.asked] = True

@@ -11,12 +11,12 @@ from ndsm.errors import InputError
 from ndsm.tariff import Tariff
 from ndsm.tolerance import RELATIVE
 from ndsm_utility.arrays import Floats
-from ndsm_utility.planning.audit import Audit, Crowded, audit
+from ndsm_utility.planning.audit import Audit, NewPeak, audit
 from ndsm_utility.planning.goal import Call, Demands, Offers, call_for, threshold_for
 from ndsm_utility.planning.problem import Problem
 from ndsm_utility.planning.rotation import Rotation
-from ndsm_utility.planning.shares import cost_of_shares, solve_rota, solve_shares
-from ndsm_utility.settings import Mechanism
+from ndsm_utility.planning.shares import cost_of_shares, solve_shares, solve_weekly_schedule
+from ndsm_utility.settings import NdsmSettings
 
 # At a low discount a whole margin is a large step, which can pass over every sound plan.
 _FINE_MARGINS = (0, 0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 2, 3)
@@ -27,11 +27,11 @@ class NoSoundPlan(InputError):
 
 
 @dataclass(frozen=True)
-class Brief:
+class PlanInputs:
     """What a plan starts from. `owed` is each household's debt from earlier plans."""
 
     tariff: Tariff
-    mechanism: Mechanism
+    mechanism: NdsmSettings
     weekday: int
     demands: Demands
     owed: Floats
@@ -54,18 +54,18 @@ class Plan:
 Planning = Generator[Call, Offers, Plan]
 
 
-def plan(brief: Brief) -> Planning:
+def plan(brief: PlanInputs) -> Planning:
     """Raises `NoSoundPlan`."""
     call = call_for(threshold_for(brief.tariff, brief.demands), brief.demands)
     try:
         return _cheapest(brief.problem(call, (yield call)), brief.owed)
-    except Crowded:
+    except NewPeak:
         pass
     call = replace(call, spread="all")
     return _cheapest(brief.problem(call, (yield call)), brief.owed)
 
 
-def plan_to_give_up(brief: Brief, call: Call, offers: Offers) -> Plan:
+def plan_to_give_up(brief: PlanInputs, call: Call, offers: Offers) -> Plan:
     """Nobody is asked, and every day with a peak is short."""
     problem = brief.problem(call, offers, abandoned=True)
     shares = np.zeros(problem.available.shape)
@@ -113,7 +113,7 @@ def _best_of(
 
 def _weekly_rota(problem: Problem, bound: float, owed: Floats) -> Plan | None:
     """At a low discount one day weighs so much that indices cannot track a calendar's fractional shares."""
-    shares = solve_rota(problem)
+    shares = solve_weekly_schedule(problem)
     rota = None if shares is None else _audited(problem, shares, bound, 0, owed)
     return rota if rota and rota.audit.passed else None
 

@@ -10,7 +10,7 @@ from ndsm.tolerance import RELATIVE, with_slack
 from ndsm.week import discounted_weights
 from ndsm_utility.arrays import Bools, Floats, on
 from ndsm_utility.planning.goal import Call, Demands, Offers
-from ndsm_utility.settings import Mechanism
+from ndsm_utility.settings import NdsmSettings
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Problem:
     def __init__(
         self,
         tariff: Tariff,
-        mechanism: Mechanism,
+        mechanism: NdsmSettings,
         first: int,
         demands: Demands,
         call: Call,

@@ -38,7 +38,7 @@ def solve_shares(problem: Problem, margin: float = 0, every_weekday: bool = Fals
     return shares
 
 
-def solve_rota(problem: Problem) -> Floats | None:
+def solve_weekly_schedule(problem: Problem) -> Floats | None:
     """Shares of 0 or 1: each household has the same weekdays every week. Tried for small fleets only."""
     candidates = np.flatnonzero(problem.available.any(axis=0))
     if problem.period == 1 or not 0 < len(candidates) <= _MOST_IN_A_ROTA:

@@ -16,13 +16,13 @@ from ndsm_utility.arrays import Bools
 from ndsm_utility.day import Day
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.settings import Settings
-from ndsm_views.dashboard.follower import Follower
-from ndsm_views.dashboard.live import Live, Seat
+from ndsm_views.dashboard.ledger_tail import LedgerTail
+from ndsm_views.dashboard.live import DashboardOperator, Live
 
 _MOST_DAYS_AHEAD = 200
 
 
-class Press(BaseModel):
+class ButtonRequest(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     action: Literal["pause", "resume", "step", "refuse", "silence"]
@@ -31,11 +31,11 @@ class Press(BaseModel):
 
 
 class Controls:
-    def __init__(self, follower: Follower, live: Live) -> None:
+    def __init__(self, follower: LedgerTail, live: Live) -> None:
         self._follower, self._live = follower, live
         self._one_at_a_time = asyncio.Lock()
 
-    def seat(self) -> Seat | None:
+    def seat(self) -> DashboardOperator | None:
         """The seat, if this folder's run can be steered from it now."""
         seat, history = self._live.seat, self._follower.history
         if not (seat and history and seat.online and seat.utility_online and seat.programme):
@@ -43,15 +43,15 @@ class Controls:
         is_over = seat.has_ended or self._follower.is_finished
         return seat if seat.programme.run == history.run and not is_over else None
 
-    def pause_at(self, seat: Seat) -> int | None:
+    def pause_at(self, seat: DashboardOperator) -> int | None:
         """Where operators want a pause. The launcher also holds a run, for a moment, to send a signal."""
         if seat.steered or seat.pace is None:
-            return seat.wish
+            return seat.requested_pause
         faults = self._follower.fleet.scenario.faults if self._follower.fleet else ()
         may_be_a_hold = not seat.pace.paused and any(isinstance(fault, ProcessFault) for fault in faults)
         return None if may_be_a_hold else seat.pace.pause_at
 
-    async def press(self, press: Press) -> str:
+    async def press(self, press: ButtonRequest) -> str:
         """What was done, in words. Raises `NdsmError` with why nothing was."""
         async with self._one_at_a_time:
             if not (seat := self.seat()):
@@ -64,7 +64,7 @@ class Controls:
             said = {"pause": "Paused before", "resume": "Going on with", "step": "Playing"}
             return f"{said[press.action]} day {day}."
 
-    async def _strike(self, seat: Seat, press: Press) -> str:
+    async def _strike(self, seat: DashboardOperator, press: ButtonRequest) -> str:
         """Only a household that is asked can refuse, so the fault is set for the day of its turn."""
         assert self._follower.history
         settings, candidates = self._follower.history.settings, self._candidates(press.meter)
@@ -92,7 +92,7 @@ class Controls:
         return np.array([name not in external and meter in (None, name) for name in ids])
 
 
-async def _granted(seat: Seat, action: str, **fields: Any) -> Ack:
+async def _granted(seat: DashboardOperator, action: str, **fields: Any) -> Ack:
     ack = await seat.request(action, **fields)
     if not ack.accepted:
         raise NdsmError(ack.reason or "The utility said no.")
@@ -100,7 +100,7 @@ async def _granted(seat: Seat, action: str, **fields: Any) -> Ack:
 
 
 @asynccontextmanager
-async def _held(seat: Seat, before: int | None, settings: Settings) -> AsyncIterator[bool]:
+async def _held(seat: DashboardOperator, before: int | None, settings: Settings) -> AsyncIterator[bool]:
     """Hold the run between two days, then let it go on as before. Yields whether it stays paused."""
     day = (await _granted(seat, "pause")).day
     try:
@@ -118,7 +118,7 @@ async def _held(seat: Seat, before: int | None, settings: Settings) -> AsyncIter
             await seat.request("resume", day=None if before is None else max(before, day))
 
 
-async def _next_turn(ledger: Ledger, candidates: Bools, press: Press) -> tuple[int, str]:
+async def _next_turn(ledger: Ledger, candidates: Bools, press: ButtonRequest) -> tuple[int, str]:
     """The first day on which one of the candidates is asked if all comply, and which one."""
     term, standing, ids = ledger.last_term(), ledger.standing(), ledger.settings.roster.meters
     assert term and standing

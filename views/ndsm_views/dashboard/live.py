@@ -13,8 +13,8 @@ from ndsm.wire import Envelope, Rejected, decode, model_for
 from ndsm_broker.credentials import OPERATOR_LOGINS
 from ndsm_broker.login import Access
 from ndsm_lab.control.operator import Operator
-from ndsm_views.dashboard.follower import Follower
-from ndsm_views.story import Event, Tone
+from ndsm_views.dashboard.ledger_tail import LedgerTail
+from ndsm_views.event_log import Event, Tone
 
 #: Asked again and again, since a run that is resumed has a new broker. None: there is no way in now.
 AccessSource = Callable[[], Access | None]
@@ -33,7 +33,7 @@ _HEARD = (
 log = logging.getLogger(__name__)
 
 
-class Seat(Operator):
+class DashboardOperator(Operator):
     """It leaves the meters' own traffic alone, and hears of their bad messages from the utility's notices."""
 
     def __init__(self, endpoint: Endpoint, live: "Live") -> None:
@@ -85,9 +85,9 @@ class Seat(Operator):
 
 
 class Live:
-    def __init__(self, source: AccessSource, follower: Follower, on_change: Callable[[], None]) -> None:
+    def __init__(self, source: AccessSource, follower: LedgerTail, on_change: Callable[[], None]) -> None:
         self._source, self._follower, self.on_change = source, follower, on_change
-        self.seat: Seat | None = None
+        self.seat: DashboardOperator | None = None
         self.is_lost = False
         self.problem: str | None = None
         #: Why the utility gave up, if it did.
@@ -122,7 +122,7 @@ class Live:
 
     async def _sit(self, access: Access) -> None:
         with access.lease(OPERATOR_LOGINS) as endpoint:
-            seat = self.seat = Seat(endpoint, self)
+            seat = self.seat = DashboardOperator(endpoint, self)
             try:
                 while self._wanted() == access:
                     if (await asyncio.wait([seat.task], timeout=_LOOK_SECONDS))[0]:

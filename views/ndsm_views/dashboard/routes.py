@@ -18,8 +18,8 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ndsm.errors import NdsmError
 from ndsm_views.assets import CHARTS_SCRIPT, PAGE_STYLE, plotly_script
-from ndsm_views.dashboard.board import Board
-from ndsm_views.dashboard.controls import Press
+from ndsm_views.dashboard.controls import ButtonRequest
+from ndsm_views.dashboard.page_state import PageState
 
 _STATIC = Path(__file__).with_name("static")
 _MOST_BODY_BYTES = 1024
@@ -56,7 +56,7 @@ class _LoopbackNamesOnly:
         await answer(scope, receive, send)
 
 
-def application(board: Board, token: str, loopback: bool) -> Starlette:
+def application(board: PageState, token: str, loopback: bool) -> Starlette:
     async def health(_: Request) -> Response:
         return JSONResponse({"status": "ok"})
 
@@ -91,7 +91,7 @@ def _file(address: str, path: Path) -> Route:
     return Route(address, serve)
 
 
-async def _stream(board: Board) -> AsyncIterator[str]:
+async def _stream(board: PageState) -> AsyncIterator[str]:
     yield "retry: 1000\n\n"
     async for frame in board.frames():
         yield f"data: {frame}\n\n" if frame else ":\n\n"
@@ -107,13 +107,13 @@ def _refusal(request: Request, token: str) -> Response | None:
     return None
 
 
-async def _press(request: Request, board: Board) -> Response:
+async def _press(request: Request, board: PageState) -> Response:
     body = b""
     try:
         async for chunk in request.stream():
             if len(body := body + chunk) > _MOST_BODY_BYTES:
                 return _said(f"A request may have {_MOST_BODY_BYTES} bytes at most.", 413)
-        press = Press.model_validate_json(body)
+        press = ButtonRequest.model_validate_json(body)
     except (ValidationError, ClientDisconnect):
         return _said('Send {"action": "pause"}, or resume, step, refuse or silence.', 400)
     try:

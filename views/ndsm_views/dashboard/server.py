@@ -21,8 +21,8 @@ from ndsm.errors import InputError
 from ndsm_broker.login import Access
 from ndsm_lab.results.folder import RunFolder
 from ndsm_views.assets import plotly_script
-from ndsm_views.dashboard.board import Board
 from ndsm_views.dashboard.live import AccessSource
+from ndsm_views.dashboard.page_state import PageState
 from ndsm_views.dashboard.routes import HEADERS, application, is_loopback
 
 _REACHED_AT = {"0.0.0.0": "127.0.0.1", "::": "::1"}
@@ -37,7 +37,7 @@ class Dashboard:
         self.url = url
         self.ended: Future[None] = Future()
         self._lent: Access | None = None
-        self.board = Board(folder, source or (lambda: self._lent))
+        self.board = PageState(folder, source or (lambda: self._lent))
 
     @asynccontextmanager
     async def seated(self, access: Access) -> AsyncIterator[None]:
@@ -93,7 +93,7 @@ def serving(
         thread.join(3 * _GOODBYE_SECONDS)
 
 
-async def _serve(board: Board, token: str, listener: socket.socket, stop: threading.Event) -> None:
+async def _serve(board: PageState, token: str, listener: socket.socket, stop: threading.Event) -> None:
     config = uvicorn.Config(
         application(board, token, is_loopback(listener.getsockname()[0])),
         lifespan="off",

@@ -16,15 +16,15 @@ from ndsm.endpoint import Endpoint
 from ndsm.errors import NdsmError
 from ndsm_views.monitor import details
 from ndsm_views.monitor.filter import STATES, Filter
+from ndsm_views.monitor.grid_state import GridState
 from ndsm_views.monitor.headline import headline
-from ndsm_views.monitor.intake import Intake
-from ndsm_views.monitor.look import BAD, GOOD, WARNING, plain
-from ndsm_views.monitor.panes import Households, TopicTree
-from ndsm_views.monitor.picture import Picture
+from ndsm_views.monitor.input_priority import InputPriority
+from ndsm_views.monitor.panes import HouseholdsPane, TopicTree
 from ndsm_views.monitor.player import Mode, Player
 from ndsm_views.monitor.recording import Recording
-from ndsm_views.monitor.rows import Rows
+from ndsm_views.monitor.rows import ScrollingRows
 from ndsm_views.monitor.tap import Listener, tapping
+from ndsm_views.monitor.theme import BAD, GOOD, WARNING, plain
 
 _FRAME_SECONDS = 0.4
 _TYPING_SECONDS = 0.05
@@ -53,16 +53,16 @@ class Monitor(App[None]):
         Binding("ctrl+c", "quit", priority=True),
     ]
 
-    def __init__(self, picture: Picture, wanted: Filter, source: str, player: Player | None = None) -> None:
+    def __init__(self, picture: GridState, wanted: Filter, source: str, player: Player | None = None) -> None:
         super().__init__()
         self._picture, self._source, self._player = picture, source, player
-        self._topics, self._households = TopicTree(picture, wanted), Households(picture, wanted)
-        self._selected: Rows = self._topics
+        self._topics, self._households = TopicTree(picture, wanted), HouseholdsPane(picture, wanted)
+        self._selected: ScrollingRows = self._topics
         # Textual's own footer is rebuilt at each change of focus, which takes longer than all else here.
         self._input, self._keys = Input(select_on_focus=False), Static(id="keys")
         self._title, self._headline, self._details = Static(id="title"), Static(id="headline"), Static()
         self._pane = VerticalScroll(self._details, id="details")
-        self.intake = Intake(picture)
+        self.intake = InputPriority(picture)
         self._frozen = False
         self._next_frame_at = 0.0
 
@@ -127,8 +127,8 @@ class Monitor(App[None]):
     def action_keep_filter(self) -> None:
         self.screen.set_focus(self._pane if self.screen.has_class("-enlarged") else self._selected)
 
-    def on_rows_moved(self, moved: Rows.Moved) -> None:
-        if isinstance(self.focused, Rows):
+    def on_rows_moved(self, moved: ScrollingRows.Moved) -> None:
+        if isinstance(self.focused, ScrollingRows):
             self._selected = self.focused
         self._pane.scroll_home(animate=False)
         if moved.reshaped:
@@ -194,13 +194,13 @@ async def show_live(
     endpoint: Endpoint, wanted: Filter, listeners: Sequence[Listener], wait_seconds: float
 ) -> None:
     source = ", ".join(endpoint.urls) + (" · recording" if listeners else "")
-    monitor = Monitor(Picture(endpoint.grid), wanted, source)
+    monitor = Monitor(GridState(endpoint.grid), wanted, source)
     async with tapping(endpoint, [*listeners, monitor.intake.take], wait_seconds) as task:
         await _show(monitor, task)
 
 
 async def show_recording(recording: Recording, wanted: Filter) -> None:
-    picture = Picture(recording.grid)
+    picture = GridState(recording.grid)
     player = Player(recording, picture)
     task = asyncio.create_task(player.play())
     try:

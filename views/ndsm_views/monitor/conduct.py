@@ -46,7 +46,7 @@ class Patterns:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class DayOutcome:
     """A settled day. `unclear` holds those who may be among the deviated or silent that have no name."""
 
     price: Price
@@ -108,7 +108,7 @@ class OpenDay:
         if any(load[slot] > with_slack(recommended[slot] + programme.tolerance_kwh) for slot in window):
             self._exceeding.add(name)
 
-    def settle(self, price: Price) -> Verdict:
+    def settle(self, price: Price) -> DayOutcome:
         seen = set[str]().union(*self._called.values())
         suspects = self._exceeding | self._unjudged
         silent = self.waiting if len(self.waiting) == price.silent else set()
@@ -123,4 +123,4 @@ class OpenDay:
             unclear |= suspects | (self.waiting - silent)
         if len(silent) != price.silent:
             unclear |= seen  # Any of their answers may have come too late.
-        return Verdict(price, seen, self.asked, deviated, silent, unclear)
+        return DayOutcome(price, seen, self.asked, deviated, silent, unclear)

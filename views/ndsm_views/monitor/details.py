@@ -8,25 +8,25 @@ from typing import Any
 from pydantic import BaseModel
 from rich.text import Text
 
-from ndsm_views.monitor.events import Sighting
-from ndsm_views.monitor.look import BAD, GOOD, QUIET, STYLES, bars, plain
-from ndsm_views.monitor.picture import Picture
-from ndsm_views.monitor.traffic import Tally
+from ndsm_views.monitor.events import SeenMessage
+from ndsm_views.monitor.grid_state import GridState
+from ndsm_views.monitor.theme import BAD, GOOD, QUIET, STYLES, bars, plain
+from ndsm_views.monitor.traffic import MessageCount
 
 _MOST_NUMBERS = 96
 _MOST_ITEMS = 8
 _MOST_CHARACTERS = 2000
 
 
-def of_topic(tally: Tally, only_malformed: bool) -> Text:
+def of_topic(tally: MessageCount, only_malformed: bool) -> Text:
     bad = tally.last_malformed
     shown = [bad] if only_malformed or tally.last is bad else [tally.last, bad]
     return Text("\n\n").join(of_message(sighting) for sighting in shown if sighting)
 
 
-def of_message(kept: Sighting) -> Text:
+def of_message(kept: SeenMessage) -> Text:
     # A copy, so that the decoded message is not kept.
-    sighting = Sighting(kept.time, kept.topic, kept.payload, kept.retained)
+    sighting = SeenMessage(kept.time, kept.topic, kept.payload, kept.retained)
     when = datetime.fromtimestamp(sighting.time).strftime("%H:%M:%S")
     facts = f"  {when}, {len(sighting.payload):,} bytes{', retained' * sighting.retained}\n"
     text = Text.assemble((plain(sighting.topic), "bold"), (facts, QUIET))
@@ -39,7 +39,7 @@ def of_message(kept: Sighting) -> Text:
     return text + Text("\n").join([*lines, *(_field(*each) for each in long.items())])
 
 
-def of_household(picture: Picture, name: str) -> Text:
+def of_household(picture: GridState, name: str) -> Text:
     sender, verdict = picture.households[name], picture.verdict
     link = {True: "online", False: "offline", None: "no status seen"}[picture.is_online(name)]
     text = Text.assemble((plain(name), "bold"), "  ", (link, STYLES.get(link, "")))

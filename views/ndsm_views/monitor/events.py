@@ -20,7 +20,7 @@ class LinkChange:
 
 
 @dataclass(frozen=True)
-class Sighting:
+class SeenMessage:
     """One message as it came from the broker. Its topic is relative to the grid's root."""
 
     time: float
@@ -79,4 +79,4 @@ class Sighting:
         return message
 
 
-Event = Sighting | LinkChange
+Event = SeenMessage | LinkChange

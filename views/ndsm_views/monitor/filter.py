@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from fnmatch import translate
 
 from ndsm import topics
-from ndsm_views.monitor.events import Sighting
+from ndsm_views.monitor.events import SeenMessage
 
 STATES = ("online", "offline", "asked", "waiting", "deviated", "silent")
 _MALFORMED = "malformed"
@@ -37,7 +37,7 @@ class Filter:
             rest.difference_update(matching)
         return admitted
 
-    def admits(self, sighting: Sighting) -> bool:
+    def admits(self, sighting: SeenMessage) -> bool:
         """A batch also matches where one of its meters would, on a topic of its own."""
         if self.only_malformed and sighting.message is not None:
             return False

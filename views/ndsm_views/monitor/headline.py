@@ -6,14 +6,14 @@ from datetime import timedelta
 from rich.text import Text
 
 from ndsm.messages import Price, Programme
-from ndsm_views.monitor.look import BAD, GOOD, QUIET, STYLES, WARNING, bars, plain
-from ndsm_views.monitor.picture import Picture
+from ndsm_views.monitor.grid_state import GridState
+from ndsm_views.monitor.theme import BAD, GOOD, QUIET, STYLES, WARNING, bars, plain
 
 _MOST_NAMED = 3
 _MOST_BARS = 24
 
 
-def headline(picture: Picture) -> Text:
+def headline(picture: GridState) -> Text:
     price = picture.price
     if price is None:
         settled = [Text.assemble(_label("Day"), ("none is settled yet", QUIET)), _label("Load")]
@@ -26,7 +26,7 @@ def _label(word: str) -> Text:
     return Text.assemble((f"{word:<6} ", "bold"))
 
 
-def _day(price: Price, picture: Picture) -> Text:
+def _day(price: Price, picture: GridState) -> Text:
     line = _label(f"Day {price.day}").append(price.state, STYLES[price.state])
     low, high = min(price.price_per_kwh, default=0), max(price.price_per_kwh, default=0)
     line.append(f" · {low:g} a kWh" if low == high else f" · {low:g} to {high:g} a kWh")
@@ -54,7 +54,7 @@ def _kwh(value: float) -> str:
     return f"{value:,.2f}" if abs(value) < 1000 else f"{value:,.0f}"
 
 
-def _now(picture: Picture) -> Text:
+def _now(picture: GridState) -> Text:
     programme, day = picture.programme, picture.open_day
     if programme and programme.stage == "failed":
         return Text(f"the run failed: {plain(programme.reason or '')}", BAD)

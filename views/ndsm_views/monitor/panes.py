@@ -5,27 +5,27 @@ from collections import Counter
 from rich.text import Text
 
 from ndsm_views.monitor.filter import Filter
-from ndsm_views.monitor.look import BAD, GOOD, QUIET, STYLES, brief, tail
-from ndsm_views.monitor.picture import Picture
-from ndsm_views.monitor.rows import Rows, cell, in_order
-from ndsm_views.monitor.traffic import OTHER, Tally, branch_of
+from ndsm_views.monitor.grid_state import GridState
+from ndsm_views.monitor.rows import ScrollingRows, cell, in_order
+from ndsm_views.monitor.theme import BAD, GOOD, QUIET, STYLES, brief, tail
+from ndsm_views.monitor.traffic import OTHER, MessageCount, branch_of
 
 # A key is one of these and then a name, since a stray topic may be called anything.
 _BRANCH, _LEAF = "+", "-"
 _FIGURES_WIDTH = 12
 
 
-class TopicTree(Rows):
+class TopicTree(ScrollingRows):
     """A branch for each kind of topic, which opens into its senders. It adds up what the filter admits."""
 
-    def __init__(self, picture: Picture, wanted: Filter) -> None:
+    def __init__(self, picture: GridState, wanted: Filter) -> None:
         super().__init__(picture, wanted)
         self._open: set[str] = set()
-        self._totals: dict[str, Tally] = {}
+        self._totals: dict[str, MessageCount] = {}
         self._now = 0.0
 
     @property
-    def tally(self) -> Tally | None:
+    def tally(self) -> MessageCount | None:
         return self._tally(self.key) if self.key else None
 
     def follow(self, now: float, senders: set[str]) -> None:
@@ -37,7 +37,9 @@ class TopicTree(Rows):
                 continue
             keys.append(_BRANCH + name)
             whole = len(topics) == len(branch.topics)
-            self._totals[name] = branch.total if whole else Tally.of([branch.topics[t] for t in topics])
+            self._totals[name] = (
+                branch.total if whole else MessageCount.of([branch.topics[t] for t in topics])
+            )
             if name in self._open:
                 keys += [_LEAF + topic for topic in sorted(topics, key=in_order)]
         self.show(keys)
@@ -72,10 +74,12 @@ class TopicTree(Rows):
             self._open ^= {self.key[1:]}
             self.post_message(self.Moved(reshaped=True))
 
-    def _tally(self, key: str) -> Tally:
-        return self._totals[key[1:]] if key[0] == _BRANCH else self.picture.traffic.on(key[1:]) or Tally()
+    def _tally(self, key: str) -> MessageCount:
+        return (
+            self._totals[key[1:]] if key[0] == _BRANCH else self.picture.traffic.on(key[1:]) or MessageCount()
+        )
 
-    def _matching(self, topics: dict[str, Tally], senders: set[str]) -> list[str]:
+    def _matching(self, topics: dict[str, MessageCount], senders: set[str]) -> list[str]:
         wanted, admitted = self.wanted, self.admitted
         names = [name for name, tally in topics.items() if tally.malformed or not wanted.only_malformed]
         if wanted.states:
@@ -101,10 +105,10 @@ def _opens(branch: str) -> bool:
     return "+" in branch or branch == OTHER
 
 
-class Households(Rows):
+class HouseholdsPane(ScrollingRows):
     """The last settled day of each. Those who need attention come first."""
 
-    def __init__(self, picture: Picture, wanted: Filter) -> None:
+    def __init__(self, picture: GridState, wanted: Filter) -> None:
         super().__init__(picture, wanted)
         self._name_width = 0
 

@@ -4,7 +4,7 @@ import asyncio
 from contextlib import suppress
 from typing import Literal
 
-from ndsm_views.monitor.picture import Picture
+from ndsm_views.monitor.grid_state import GridState
 from ndsm_views.monitor.recording import Recording
 
 Mode = Literal["playing", "paused", "stepping", "rushing", "ended"]
@@ -17,7 +17,7 @@ _SHORTEST_REST_SECONDS = 0.02
 class Player:
     """It keeps the recorded pace, but shortens long gaps, and rests on each settled day."""
 
-    def __init__(self, recording: Recording, picture: Picture) -> None:
+    def __init__(self, recording: Recording, picture: GridState) -> None:
         self.recording, self._picture = recording, picture
         self.mode: Mode = "playing"
         self._switched = asyncio.Event()

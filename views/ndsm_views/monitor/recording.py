@@ -13,7 +13,7 @@ from typing import IO, Any, Self
 
 from ndsm.errors import InputError, NdsmError
 from ndsm.topics import NAME_PATTERN
-from ndsm_views.monitor.events import Event, LinkChange, Sighting
+from ndsm_views.monitor.events import Event, LinkChange, SeenMessage
 
 FORMAT = "ndsm-recording"
 FORMAT_VERSION = 1
@@ -164,7 +164,7 @@ def _event_at(time: float, fields: dict[Any, Any]) -> Event | None:
         case {"connected": bool(up)}:
             return LinkChange(time, up)
         case {"topic": str(topic), "retained": bool(retained), "text": str(text)}:
-            return Sighting(time, topic, text.encode(), retained)
+            return SeenMessage(time, topic, text.encode(), retained)
         case {"topic": str(topic), "retained": bool(retained), "base64": str(text)}:
-            return Sighting(time, topic, base64.b64decode(text, validate=True), retained)
+            return SeenMessage(time, topic, base64.b64decode(text, validate=True), retained)
     return None

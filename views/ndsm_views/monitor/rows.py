@@ -14,8 +14,8 @@ from textual.scroll_view import ScrollView
 from textual.strip import Strip
 
 from ndsm_views.monitor.filter import Filter
-from ndsm_views.monitor.look import QUIET
-from ndsm_views.monitor.picture import Picture
+from ndsm_views.monitor.grid_state import GridState
+from ndsm_views.monitor.theme import QUIET
 
 _ANY_LENGTH = 10**9
 
@@ -31,7 +31,7 @@ def cell(text: Text, width: int) -> Text:
     return text
 
 
-class Rows(ScrollView, can_focus=True):
+class ScrollingRows(ScrollView, can_focus=True):
     """Its first line is a heading. The cursor stays with its row when the others move."""
 
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -51,7 +51,7 @@ class Rows(ScrollView, can_focus=True):
             super().__init__()
             self.reshaped = reshaped
 
-    def __init__(self, picture: Picture, wanted: Filter) -> None:
+    def __init__(self, picture: GridState, wanted: Filter) -> None:
         super().__init__()
         self.picture, self.wanted = picture, wanted
         self.keys: Sequence[str] = ()

@@ -13,7 +13,7 @@ from queue import Empty, SimpleQueue
 from ndsm.endpoint import Endpoint
 from ndsm.errors import NdsmError
 from ndsm.messages import Programme
-from ndsm_views.monitor.events import Event, Sighting
+from ndsm_views.monitor.events import Event, SeenMessage
 from ndsm_views.monitor.filter import Filter
 from ndsm_views.monitor.recording import Recording
 from ndsm_views.monitor.tap import Listener, tapping
@@ -85,7 +85,7 @@ class _Ending:
         self._under_way: str | None = None
 
     def take(self, event: Event) -> None:
-        if not isinstance(event, Sighting):
+        if not isinstance(event, SeenMessage):
             self._connected = event.up
         elif isinstance(programme := event.message, Programme):
             if programme.stage not in ("finished", "failed"):
@@ -117,7 +117,7 @@ async def stream_live(
     loop, ending, written = asyncio.get_running_loop(), _Ending(run_has_stopped), asyncio.Event()
 
     def take(event: Event) -> None:
-        if isinstance(event, Sighting) and wanted.admits(event):
+        if isinstance(event, SeenMessage) and wanted.admits(event):
             output.put(event.json_line(endpoint.grid))
 
     def end() -> None:
@@ -145,7 +145,7 @@ def stream_recording(recording: Recording, wanted: Filter) -> None:
     """As fast as the reader takes it, and nothing is skipped."""
     with suppress(BrokenPipeError):
         for event in recording.events():
-            if isinstance(event, Sighting) and wanted.admits(event):
+            if isinstance(event, SeenMessage) and wanted.admits(event):
                 _write(sys.stdout.fileno(), event.json_line(recording.grid))
 
 

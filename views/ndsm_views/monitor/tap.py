@@ -7,9 +7,9 @@ from contextlib import asynccontextmanager
 
 from ndsm.endpoint import Endpoint
 from ndsm.machine import Machine
-from ndsm.shell import Shell
+from ndsm.runner import MqttRunner
 from ndsm.wire import Envelope, encode
-from ndsm_views.monitor.events import Event, LinkChange, Sighting
+from ndsm_views.monitor.events import Event, LinkChange, SeenMessage
 
 Listener = Callable[[Event], None]
 
@@ -31,7 +31,7 @@ class _Tap(Machine):
         self._tell(LinkChange(time.time(), up=False))
 
     def receive(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
-        self._tell(Sighting(time.time(), envelope.topic, encode(envelope.body), envelope.retain))
+        self._tell(SeenMessage(time.time(), envelope.topic, encode(envelope.body), envelope.retain))
         return ()
 
     def _tell(self, event: Event) -> None:
@@ -45,7 +45,7 @@ async def tapping(
 ) -> AsyncIterator[asyncio.Task[None]]:
     """Enters once connected, and reconnects for ever. If the task fails, leaving raises its error."""
     tap = _Tap(listeners)
-    task = asyncio.create_task(Shell(tap, endpoint, wait_seconds).run())
+    task = asyncio.create_task(MqttRunner(tap, endpoint, wait_seconds).run())
     try:
         await asyncio.wait([task, tap.reached], return_when=asyncio.FIRST_COMPLETED)
         if task.done():

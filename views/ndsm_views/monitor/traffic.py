@@ -7,7 +7,7 @@ from typing import get_args
 
 from ndsm import topics
 from ndsm.wire import MODELS, model_for
-from ndsm_views.monitor.events import Sighting
+from ndsm_views.monitor.events import SeenMessage
 
 #: The branch for topics that the protocol does not have.
 OTHER = "other"
@@ -30,23 +30,23 @@ _time = attrgetter("time")
 
 
 @dataclass(slots=True)
-class Tally:
+class MessageCount:
     """The messages on one topic, or on a branch of them."""
 
     count: int = 0
     malformed: int = 0
-    last: Sighting | None = None
-    last_malformed: Sighting | None = None
+    last: SeenMessage | None = None
+    last_malformed: SeenMessage | None = None
     _rate: float = 0
 
     @classmethod
-    def of(cls, parts: list["Tally"]) -> "Tally":
+    def of(cls, parts: list["MessageCount"]) -> "MessageCount":
         last = max((part.last for part in parts if part.last), key=_time, default=None)
         bad = max((part.last_malformed for part in parts if part.last_malformed), key=_time, default=None)
         rate = sum(part.rate(last.time) for part in parts) if last else 0
         return cls(sum(part.count for part in parts), sum(part.malformed for part in parts), last, bad, rate)
 
-    def add(self, sighting: Sighting, malformed: bool) -> None:
+    def add(self, sighting: SeenMessage, malformed: bool) -> None:
         self.count += 1
         # What the broker had retained was not sent now.
         self._rate = self.rate(sighting.time) + (not sighting.retained) / _RATE_SECONDS
@@ -63,19 +63,19 @@ class Tally:
 class Branch:
     """All topics of one kind, such as `meter/+/action`."""
 
-    total: Tally = field(default_factory=Tally)
-    topics: dict[str, Tally] = field(default_factory=dict)
+    total: MessageCount = field(default_factory=MessageCount)
+    topics: dict[str, MessageCount] = field(default_factory=dict)
 
 
 class Traffic:
     def __init__(self) -> None:
-        self.total = Tally()
+        self.total = MessageCount()
         self.branches = {name: Branch() for name in (*_FIRST, *MODELS, OTHER)}
 
-    def take(self, sighting: Sighting) -> None:
+    def take(self, sighting: SeenMessage) -> None:
         topic, malformed = sighting.topic, sighting.message is None
         # A copy without the decoded message, which is several times the size of its bytes.
-        kept = Sighting(sighting.time, topic, sighting.payload, sighting.retained)
+        kept = SeenMessage(sighting.time, topic, sighting.payload, sighting.retained)
         name = branch_of(topic)
         branch = self.branches[name]
         self.total.add(kept, malformed)
@@ -83,9 +83,9 @@ class Traffic:
         if topic in branch.topics:
             branch.topics[topic].add(kept, malformed)
         elif len(branch.topics) < (_MOST_OTHER_TOPICS if name == OTHER else _MOST_SENDERS):
-            branch.topics.setdefault(topic, Tally()).add(kept, malformed)
+            branch.topics.setdefault(topic, MessageCount()).add(kept, malformed)
 
-    def on(self, topic: str) -> Tally | None:
+    def on(self, topic: str) -> MessageCount | None:
         return self.branches[branch_of(topic)].topics.get(topic)
 
 

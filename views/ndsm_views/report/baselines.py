@@ -6,9 +6,9 @@ import numpy as np
 
 from ndsm.tolerance import RELATIVE
 from ndsm_analysis.comparison import NAMES, MechanismRow, ndsm_row, stationary_row
-from ndsm_analysis.study import Study
+from ndsm_analysis.day_zero import DayZero
 from ndsm_lab.scenario.fleet import Fleet
-from ndsm_utility.standing import Term
+from ndsm_utility.run_state import ActivePlan
 
 
 class Baseline(NamedTuple):
@@ -20,9 +20,9 @@ class Baseline(NamedTuple):
     note: str = ""
 
 
-def baselines(fleet: Fleet, first: Term) -> list[Baseline]:
+def baselines(fleet: Fleet, first: ActivePlan) -> list[Baseline]:
     """The rows of `compare`. Planning is the slow part, so the run's own plan is used where it can be."""
-    study = Study(fleet)
+    study = DayZero(fleet)
     return [_planned(study, first) if key == "ndsm" else _of(stationary_row(study, key)) for key in NAMES]
 
 
@@ -30,7 +30,7 @@ def _of(row: MechanismRow) -> Baseline:
     return Baseline(*(getattr(row, name) for name in Baseline._fields))
 
 
-def _planned(study: Study, term: Term) -> Baseline:
+def _planned(study: DayZero, term: ActivePlan) -> Baseline:
     problem, figures = term.problem, term.figures
     stands = (
         figures["passed"]

@@ -7,7 +7,7 @@ from jinja2 import Environment, StrictUndefined
 
 from ndsm_lab.results.folder import RunFolder
 from ndsm_views.assets import CHARTS_SCRIPT, PAGE_STYLE, plotly_script
-from ndsm_views.report.chapter import Chapter
+from ndsm_views.report.run_section import RunSection
 from ndsm_views.wording import amount
 
 REPORT_NAME = "report.html"
@@ -17,7 +17,7 @@ _STATIC = Path(__file__).with_name("static")
 def write_report(folders: Sequence[RunFolder], most_for_baselines: int | None = None) -> Path:
     """In the first folder. A fleet of over `most_for_baselines` households gets no baselines."""
     chapters = [
-        Chapter.read(folder, name, most_for_baselines)
+        RunSection.read(folder, name, most_for_baselines)
         for folder, name in zip(folders, _names([folder.path for folder in folders]), strict=True)
     ]
     templates = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
@@ -34,7 +34,7 @@ def write_report(folders: Sequence[RunFolder], most_for_baselines: int | None = 
     return folders[0].path / REPORT_NAME
 
 
-def _data(chapter: Chapter) -> dict[str, object]:
+def _data(chapter: RunSection) -> dict[str, object]:
     return {"name": chapter.name, "charts": chapter.history.charts()}
 
 

@@ -15,7 +15,7 @@ from ndsm_deploy import behaviours, paths
 from ndsm_deploy.layout import ROUTE_PORT, Layout
 from ndsm_deploy.utility import SettingsFile
 from ndsm_lab.hosting.host import Host
-from ndsm_lab.hosting.placement import Place, concentrators, hosts
+from ndsm_lab.hosting.placement import Placement, concentrators, hosts
 
 #: A folder's files by name. There are no subfolders, since a Kubernetes Secret has none.
 Files = dict[str, bytes]
@@ -27,7 +27,7 @@ _LOOPBACK = "127.0.0.1"
 
 
 @dataclass(frozen=True)
-class Contents:
+class ContainerFiles:
     layout: Layout
     #: Every login, the probe's included, with the URLs that hold between containers.
     credentials: Credentials
@@ -49,7 +49,7 @@ class Contents:
 
     def external(self, urls: Sequence[str]) -> Iterator[tuple[str, Files]]:
         """All that each external meter needs, on whichever host it runs."""
-        places = [Place(name, "process", [name]) for name in self.layout.external]
+        places = [Placement(name, "process", [name]) for name in self.layout.external]
         for host in hosts(self.layout.fleet, places):
             # As in `ndsm run`, no fault strikes a meter that someone else runs.
             yield host.name, _meters(host.model_copy(update={"faults": []}), self.credentials.with_urls(urls))

@@ -21,7 +21,7 @@ _HEADER = """\
 #
 #   docker compose -f deploy/compose.yaml up --build
 #
-# Written by `python -m ndsm_deploy.committed`. For another fleet, use `ndsm deploy compose`.
+# Written by `python -m ndsm_deploy.repo_files`. For another fleet, use `ndsm deploy compose`.
 """
 _PORT = "${NDSM_PORT:-1883}"
 

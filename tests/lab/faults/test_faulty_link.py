@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from ndsm.messages import Action, Recommendation
 from ndsm.wire import Envelope, Rejected, decode, encode
 from ndsm_lab import Corrupt, Delay, Drop, Duplicate, Reorder
-from ndsm_lab.faults.line import Line, garbled
+from ndsm_lab.faults.faulty_link import FaultyLink, garbled
 
 
 class Parrot:
@@ -24,7 +24,7 @@ class Parrot:
 
 
 def line_with(*faults):
-    line = Line(Parrot(), "m", 1, lambda strike: None)
+    line = FaultyLink(Parrot(), "m", 1, lambda strike: None)
     line.arm(faults)
     return line
 

@@ -13,8 +13,8 @@ from ndsm.wire import Rejected, decode
 from ndsm_lab.control.operator import Operator, earlier
 from ndsm_lab.faults.journal import Journal, Strike
 from ndsm_lab.faults.process import Freeze
-from ndsm_lab.faults.schedule import BROKER, UTILITY, Blow, Schedule
-from ndsm_lab.hosting.placement import Place
+from ndsm_lab.faults.schedule import BROKER, UTILITY, ProcessSignal, SignalSchedule
+from ndsm_lab.hosting.placement import Placement
 from ndsm_lab.launch.processes import Process
 from ndsm_lab.launch.supervisor import Supervisor
 
@@ -24,11 +24,11 @@ _RETURN_SECONDS = 30
 log = logging.getLogger(__name__)
 
 
-class Conductor:
+class SignalSender:
     def __init__(
         self,
-        schedule: Schedule,
-        places: Sequence[Place],
+        schedule: SignalSchedule,
+        places: Sequence[Placement],
         operator: Operator,
         supervisor: Supervisor,
         journal: Journal,
@@ -41,23 +41,23 @@ class Conductor:
         self._frozen_all_day: set[Process] = set()
 
     async def conduct(self) -> None:
-        """The utility must start with the hold of `operator.ceiling`, the first day with a signal."""
+        """The utility must start with the hold of `operator.launcher_pause`, the first day with a signal."""
         operator = self._operator
         await operator.until(lambda: operator.pace is not operator.old_pace)
         while (day := await self._next_hold()) is not None:
             await self._strike(day)
-            operator.ceiling = self._schedule.next_day(day + 1)
+            operator.launcher_pause = self._schedule.next_day(day + 1)
 
     async def _next_hold(self) -> int | None:
         """Let the run go on to the ceiling, as far as other operators wish it to."""
-        operator, day = self._operator, self._operator.ceiling
+        operator, day = self._operator, self._operator.launcher_pause
 
         def arrived() -> bool:
             pace = operator.pace
             return day is not None and pace is not None and pace.paused and pace.pause_at == day
 
         while not arrived():
-            target, steered = earlier(day, operator.wish), operator.steered
+            target, steered = earlier(day, operator.requested_pause), operator.steered
             if not await operator.hold(target) and target == day:
                 log.warning("An operator resumed the run past day %s, so its signals come late.", day)
                 break
@@ -67,23 +67,30 @@ class Conductor:
         return day
 
     async def _strike(self, day: int) -> None:
-        blows = self._schedule.on(day)
+        process_signals = self._schedule.on(day)
         # A resumed run is held before its meters have connected.
         everyone = [topic for each in self._status_topics.values() for topic in each]
         await self._await_all(everyone, self._operator.heard.__contains__)
-        await self._kill(day, [blow for blow in blows if not isinstance(blow.fault, Freeze)])
-        for fault, target, name in blows:
+        await self._kill(
+            day,
+            [
+                process_signal
+                for process_signal in process_signals
+                if not isinstance(process_signal.fault, Freeze)
+            ],
+        )
+        for fault, target, name in process_signals:
             if isinstance(fault, Freeze) and (process := await self._supervisor.live(name)):
                 self._freeze(name, process, day, fault.seconds)
                 self._note(Strike(day, fault.kind, target, f"process {process.pid}"))
 
-    async def _kill(self, day: int, blows: list[Blow]) -> None:
+    async def _kill(self, day: int, process_signals: list[ProcessSignal]) -> None:
         """The day opens when all are back, so that a restart takes nothing from the deadline."""
-        names = dict.fromkeys(blow.process for blow in blows)
+        names = dict.fromkeys(process_signal.process for process_signal in process_signals)
         leaving = self._connected() if BROKER in names else []
         before = {topic: self._connection(topic) for each in self._status_topics.values() for topic in each}
         pids = {name: await self._supervisor.kill(name) for name in names}
-        for fault, target, name in blows:
+        for fault, target, name in process_signals:
             if pids[name]:
                 self._note(Strike(day, fault.kind, target, f"process {pids[name]}"))
         leaving += [topic for name, pid in pids.items() if pid for topic in self._status_topics.get(name, ())]

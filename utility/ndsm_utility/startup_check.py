@@ -11,7 +11,7 @@ _ECHO_SECONDS = 1.0
 _QUIET_SECONDS = 3.0
 
 
-class Lookout:
+class StartupCheck:
     """Otherwise a second utility could play whole days, and end the meters, before the clash shows.
 
     What the broker has retained arrives before the echo. If that is another run's unfinished programme, the

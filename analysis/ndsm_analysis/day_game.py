@@ -24,7 +24,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Game:
+class DayGame:
     """Loads and `k` are by household and slot. A household that cannot shift today has nothing shiftable."""
 
     desired: Floats
@@ -55,7 +55,7 @@ class Game:
     def is_over(self, totals: Floats) -> Bools:
         return totals > with_slack(self.threshold_kwh)
 
-    def of(self, rows: slice) -> "Game":
+    def of(self, rows: slice) -> "DayGame":
         """Some households' own costs. Its `totals` and `window` are not the fleet's."""
         parts = {name: getattr(self, name)[rows] for name in ("desired", "shiftable", "k", "omega")}
         return replace(self, **parts)

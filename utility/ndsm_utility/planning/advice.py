@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from ndsm.tariff import GOALS
 from ndsm_utility.planning.goal import Call, Offers, threshold_for
-from ndsm_utility.planning.planner import BreaksEquation11, Brief, NoSoundPlan, Planning, plan
+from ndsm_utility.planning.planner import BreaksEquation11, NoSoundPlan, PlanInputs, Planning, plan
 
 # Goals are tried in steps of a thousandth of the peak.
 _STEPS = 1000
 
 
-def plan_or_advise(brief: Brief) -> Planning:
+def plan_or_advise(brief: PlanInputs) -> Planning:
     """Like `plan`, but its error names a goal for which a plan was found."""
     try:
         return (yield from plan(brief))
@@ -28,7 +28,7 @@ def plan_or_advise(brief: Brief) -> Planning:
     raise NoSoundPlan(f"{problem} {_advice(brief, reachable, peak)}")
 
 
-def _largest_cut(brief: Brief, too_much: float) -> Generator[Call, Offers, float]:
+def _largest_cut(brief: PlanInputs, too_much: float) -> Generator[Call, Offers, float]:
     low, high = 0, math.ceil(round(too_much * _STEPS, 6))
     while high - low > 1:
         middle = (low + high) // 2
@@ -41,7 +41,7 @@ def _largest_cut(brief: Brief, too_much: float) -> Generator[Call, Offers, float
     return low / _STEPS
 
 
-def _advice(brief: Brief, cut: float, peak: float) -> str:
+def _advice(brief: PlanInputs, cut: float, peak: float) -> str:
     if cut:
         return (
             f"A cut of {100 * cut:.3g}%, to {peak * (1 - cut):.6g} kWh, is within reach: "

@@ -11,7 +11,7 @@ from ndsm.endpoint import Address, Endpoint
 from ndsm.errors import NdsmError
 from ndsm.link import Link, LinkDown
 from ndsm.machine import Machine
-from ndsm.presence import Presence
+from ndsm.status import StatusReporter
 from ndsm.wire import Envelope
 
 _FIRST_BACKOFF_SECONDS = 0.05
@@ -25,7 +25,7 @@ class Unreachable(NdsmError):
     """No broker answered."""
 
 
-class Shell:
+class MqttRunner:
     """`wait_seconds` is how long to try for the first connection. Later ones are tried for ever."""
 
     def __init__(
@@ -33,14 +33,14 @@ class Shell:
         machine: Machine,
         endpoint: Endpoint,
         wait_seconds: float | None = None,
-        presence: Presence | None = None,
+        presence: StatusReporter | None = None,
     ) -> None:
         self.machine = machine
         self.link: Link | None = None
         self._endpoint = endpoint
         self._addresses = [Address.parse(url) for url in endpoint.urls]
         self._wait_seconds = wait_seconds
-        self._presence = presence or (Presence(machine.status_topic) if machine.status_topic else None)
+        self._presence = presence or (StatusReporter(machine.status_topic) if machine.status_topic else None)
         # Twins share an id, so that the broker lets only one of them speak at a time.
         identity = (machine.status_topic or "").removesuffix("/status").replace("/", "-")
         self._client_id = f"ndsm-{endpoint.grid}-{identity or secrets.token_hex(6)}"

@@ -6,33 +6,38 @@ from ndsm import topics
 from ndsm.machine import Machine
 from ndsm.messages import NoticeBatch, Programme, RecommendationBatch
 from ndsm.wire import Envelope, Rejected, decode, model_for
-from ndsm_lab.faults.aim import Aimed
+from ndsm_lab.faults.base import MeterFault
 from ndsm_lab.faults.directives import faults_of
-from ndsm_lab.faults.household import Faulty, HouseholdFault
+from ndsm_lab.faults.faulty_link import FaultyLink
+from ndsm_lab.faults.household import FaultyBehaviour, HouseholdFault
 from ndsm_lab.faults.journal import Journal
-from ndsm_lab.faults.line import Line
 from ndsm_lab.faults.outages import Outages
 from ndsm_meter.client import Client
 from ndsm_meter.concentrator import Concentrator
 from ndsm_meter.meter import Meter
 
 
-class Exposed(Machine):
-    """Each meter that a message fault aims at gets a `Line`.
+class FaultyClient(Machine):
+    """Each meter that a message fault aims at gets a `FaultyLink`.
 
     Behind a concentrator, such a meter sends and receives batches of one. So a fault strikes the same
     meters in every hosting, and leaves the rest of the batch alone.
     """
 
     def __init__(
-        self, client: Client, meters: Sequence[Meter], seed: int, faults: Sequence[Aimed], journal: Journal
+        self,
+        client: Client,
+        meters: Sequence[Meter],
+        seed: int,
+        faults: Sequence[MeterFault],
+        journal: Journal,
     ) -> None:
         self.client, self.meters = client, meters
         self.subscriptions, self.status_topic = client.subscriptions, client.status_topic
         #: Those of the connection itself, where it is one meter's and has faults.
         self.outages: Outages | None = None
         self._seed, self._scripted, self._journal = seed, faults, journal
-        self._lines: dict[str, Line] = {}
+        self._lines: dict[str, FaultyLink] = {}
         #: Speaks for the meters without a line.
         self._rest: Client | None = client
         self._directed = 0
@@ -78,14 +83,16 @@ class Exposed(Machine):
             self._arm([*self._scripted, *faults_of(programme.directives)], now)
         self.run = programme.run
 
-    def _arm(self, faults: Sequence[Aimed], now: float) -> None:
+    def _arm(self, faults: Sequence[MeterFault], now: float) -> None:
         lines_before = len(self._lines)
         for meter in self.meters:
             name = meter.household.id
             aimed = [fault for fault in faults if fault.aims_at(name)]
-            own = meter.behaviour.own if isinstance(meter.behaviour, Faulty) else meter.behaviour
+            own = meter.behaviour.own if isinstance(meter.behaviour, FaultyBehaviour) else meter.behaviour
             at_home = [fault for fault in aimed if isinstance(fault, HouseholdFault)]
-            meter.behaviour = Faulty(name, own, self._seed, at_home, self._journal) if at_home else own
+            meter.behaviour = (
+                FaultyBehaviour(name, own, self._seed, at_home, self._journal) if at_home else own
+            )
             if name not in self._lines and len(aimed) > len(at_home):
                 self._lines[name] = self._new_line(meter, now)
             if name in self._lines:
@@ -93,9 +100,9 @@ class Exposed(Machine):
         if len(self._lines) > lines_before:
             self._rest = self._new_rest(now)
 
-    def _new_line(self, meter: Meter, now: float) -> Line:
+    def _new_line(self, meter: Meter, now: float) -> FaultyLink:
         client = Concentrator(self.client.name, [meter]) if self._is_split() else self.client
-        line = Line(client, meter.household.id, self._seed, self._journal)
+        line = FaultyLink(client, meter.household.id, self._seed, self._journal)
         line.catch_up(self._known(), now)
         if not self._is_split():
             self.outages = line.outages
@@ -124,7 +131,7 @@ class Exposed(Machine):
         self._set_alarm()
         return out
 
-    def _parts(self, envelope: Envelope) -> Iterator[tuple[Line, Envelope]]:
+    def _parts(self, envelope: Envelope) -> Iterator[tuple[FaultyLink, Envelope]]:
         topic, body, _ = envelope
         if isinstance(body, RecommendationBatch):
             for name, shift, index in zip(body.meters, body.shift, body.index, strict=False):

@@ -8,14 +8,14 @@ from typing import NamedTuple
 from ndsm.machine import Machine
 from ndsm.messages import Body, Daily, Price, Programme
 from ndsm.wire import Envelope, encode
-from ndsm_lab.faults.aim import Aimed, Outage
+from ndsm_lab.faults.base import MeterFault, Outage
 from ndsm_lab.faults.journal import Journal, Strike
 from ndsm_lab.faults.message import Corrupt, Delay, Drop, Duplicate, MessageFault, Reorder, direction_of
 from ndsm_lab.faults.outages import Outages
 from ndsm_meter.client import Client
 
 
-class _Occasion(NamedTuple):
+class _MessageKey(NamedTuple):
     """What a message has in common with its resends."""
 
     topic: str
@@ -32,7 +32,7 @@ class _Held(NamedTuple):
     overtakable: bool
 
 
-class Line(Machine):
+class FaultyLink(Machine):
     """It takes decoded messages, since it must know the day of each."""
 
     def __init__(self, client: Client, meter: str, seed: int, journal: Journal) -> None:
@@ -40,10 +40,10 @@ class Line(Machine):
         self._meter, self._seed, self._journal = meter, seed, journal
         self._faults: list[MessageFault] = []
         self._held: list[_Held] = []
-        self._copies: Counter[_Occasion] = Counter()
+        self._copies: Counter[_MessageKey] = Counter()
         self._run, self._today, self._plan = "", 0, (0, "")
 
-    def arm(self, faults: Sequence[Aimed]) -> None:
+    def arm(self, faults: Sequence[MeterFault]) -> None:
         self._faults = [fault for fault in faults if isinstance(fault, MessageFault)]
         self.outages.faults = [fault for fault in faults if isinstance(fault, Outage)]
 
@@ -138,7 +138,7 @@ class Line(Machine):
         self._held = kept
         return freed
 
-    def _striking(self, occasion: _Occasion) -> list[MessageFault]:
+    def _striking(self, occasion: _MessageKey) -> list[MessageFault]:
         self._copies[occasion] += 1
         topic, day, planning, _ = occasion
         struck: list[MessageFault] = []
@@ -152,19 +152,19 @@ class Line(Machine):
                     break
         return struck
 
-    def _occasion(self, envelope: Envelope) -> _Occasion:
+    def _occasion(self, envelope: Envelope) -> _MessageKey:
         topic, body = _topic(envelope), envelope.body
         if isinstance(body, Daily):
-            return _Occasion(topic, body.day, step=body.round)
+            return _MessageKey(topic, body.day, step=body.round)
         if isinstance(body, Price):
-            return _Occasion(topic, body.day)
+            return _MessageKey(topic, body.day)
         if topic in ("enrolment", "offer") or (isinstance(body, Programme) and body.stage != "running"):
-            return _Occasion(topic, self._plan[0], True, self._plan[1])
+            return _MessageKey(topic, self._plan[0], True, self._plan[1])
         if isinstance(body, Programme):
-            return _Occasion(topic, self._today, body.day == self._today, "running")
+            return _MessageKey(topic, self._today, body.day == self._today, "running")
         # A notice follows the price of the day that it is about.
         day = getattr(body, "day", None) if topic == "notice" else None
-        return _Occasion(topic, self._today if day is None else day)
+        return _MessageKey(topic, self._today if day is None else day)
 
     def _set_alarm(self) -> None:
         times = [held.until for held in self._held]

@@ -54,7 +54,7 @@ def _deed(flags: int) -> str:
     return next((deed for flag, deed in deeds if flags & flag), "not asked")
 
 
-class Follower:
+class LedgerTail:
     """It holds the ledger only while it reads, so that the utility can close it into a single file."""
 
     def __init__(self, folder: RunFolder, on_change: Callable[[], None]) -> None:

@@ -8,8 +8,8 @@ from typing import Any
 
 from ndsm_lab.results.folder import RunFolder
 from ndsm_views.dashboard.controls import Controls
-from ndsm_views.dashboard.follower import Follower
-from ndsm_views.dashboard.live import AccessSource, Live, Seat
+from ndsm_views.dashboard.ledger_tail import LedgerTail
+from ndsm_views.dashboard.live import AccessSource, DashboardOperator, Live
 from ndsm_views.history import History
 from ndsm_views.wording import amount, counted, percent
 
@@ -21,13 +21,13 @@ _STATES = {
 }
 
 
-class Board:
+class PageState:
     def __init__(self, folder: RunFolder, source: AccessSource) -> None:
         self._name = folder.path.resolve().name
         self._frame: str | None = None
         self._changed = asyncio.Event()
         self._closed = False
-        self.follower = Follower(folder, self._note_change)
+        self.follower = LedgerTail(folder, self._note_change)
         self.live = Live(source, self.follower, self._note_change)
         self.controls = Controls(self.follower, self.live)
 
@@ -92,7 +92,7 @@ class Board:
         return "Paused" if seat.pace and seat.pace.paused else "Running"
 
 
-def _is_held(seat: Seat, pause_at: int | None) -> bool:
+def _is_held(seat: DashboardOperator, pause_at: int | None) -> bool:
     """Also while the last day before the pause is open, as it is in a step."""
     return pause_at is not None and pause_at <= (seat.price.day + 1 if seat.price else 0) + 1
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from ndsm.section import Numeric, Section
+from ndsm.settings_model import Numeric, SettingsModel
 
 Day = Annotated[int, Field(ge=0, le=1_000_000), Numeric]
 Fraction = Annotated[float, Field(ge=0, le=1), Numeric]
@@ -22,7 +22,7 @@ def _as_list(value: Any) -> Any:
 OneOrMore = BeforeValidator(_as_list)
 
 
-class Timed(Section):
+class TimedFault(SettingsModel):
     """A fault holds on its `days` (every day, without them), from `from_day` on, `for_days` long."""
 
     kind: str
@@ -46,7 +46,7 @@ class Timed(Section):
         return int.from_bytes(hashlib.blake2b(key, digest_size=6).digest()) < self.probability * 2**48
 
 
-class Aimed(Timed):
+class MeterFault(TimedFault):
     """A fault of the meters whose id matches `meter`, an id or a glob."""
 
     meter: Annotated[str, Field(min_length=1, max_length=256)]
@@ -55,7 +55,7 @@ class Aimed(Timed):
         return fnmatchcase(meter, self.meter)
 
 
-class Outage(Aimed):
+class Outage(MeterFault):
     """Takes a meter off the grid as a day opens: for `seconds`, or without them until the day is settled."""
 
     seconds: Seconds | None = None

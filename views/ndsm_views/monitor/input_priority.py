@@ -4,15 +4,15 @@ import asyncio
 from collections import deque
 
 from ndsm_views.monitor.events import Event
-from ndsm_views.monitor.picture import Picture
+from ndsm_views.monitor.grid_state import GridState
 
 _GIVE_WAY_SECONDS = 0.2
 
 
-class Intake:
+class InputPriority:
     """An answer takes dozens of turns of the event loop, and a large batch could be decoded in each."""
 
-    def __init__(self, picture: Picture) -> None:
+    def __init__(self, picture: GridState) -> None:
         self._picture = picture
         self._held: deque[Event] | None = None
 

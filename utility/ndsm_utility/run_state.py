@@ -28,7 +28,7 @@ class Debts:
 
 
 @dataclass(frozen=True)
-class Standing:
+class RunState:
     """The state before `day`. `index` covers the rotation's members, the other arrays the roster."""
 
     day: int
@@ -42,13 +42,13 @@ class Standing:
     wants_plan: bool = False
 
     @classmethod
-    def initial(cls, households: int) -> "Standing":
+    def initial(cls, households: int) -> "RunState":
         nobody = np.zeros(households, bool)
         return cls(0, np.zeros(0), np.zeros(households), np.zeros(households, np.int32), nobody, nobody)
 
 
 @dataclass(frozen=True)
-class Term:
+class ActivePlan:
     """A plan in force, from `day` until the next."""
 
     number: int
@@ -69,10 +69,10 @@ class Term:
     def weekday(self, day: int) -> int:
         return (self.problem.first + day - self.day) % self.problem.period
 
-    def begin(self, standing: Standing) -> Standing:
+    def begin(self, standing: RunState) -> RunState:
         return replace(standing, index=self._first_index(), duty=self._first_duty(), wants_plan=False)
 
-    def debts_at(self, standing: Standing) -> Debts:
+    def debts_at(self, standing: RunState) -> Debts:
         """Debts that this plan's indices could not hold, or that belong to non-members, stay as they were."""
         rotation, first, now = self.rotation, self.problem.first, self.weekday(standing.day)
         owed = self.debts.owed.copy()

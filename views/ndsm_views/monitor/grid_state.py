@@ -5,12 +5,12 @@ from itertools import compress
 
 from ndsm import messages as m
 from ndsm import topics
-from ndsm_views.monitor.conduct import Load, OpenDay, Patterns, Verdict
-from ndsm_views.monitor.events import Event, LinkChange, Sighting
+from ndsm_views.monitor.conduct import DayOutcome, Load, OpenDay, Patterns
+from ndsm_views.monitor.events import Event, LinkChange, SeenMessage
 from ndsm_views.monitor.traffic import Traffic
 
 
-class Picture:
+class GridState:
     """Its size grows with the fleet, and not with the days."""
 
     def __init__(self, grid: str) -> None:
@@ -29,7 +29,7 @@ class Picture:
         self.price: m.Price | None = None
         self.pace: m.Pace | None = None
         self.open_day: OpenDay | None = None
-        self.verdict: Verdict | None = None
+        self.verdict: DayOutcome | None = None
         #: Each household's connection, as a key of `online`.
         self.households = {key[6:]: key for key in self.online if key.startswith("meter/")}
         self.days_asked: Counter[str] = Counter()
@@ -81,7 +81,7 @@ class Picture:
             # A restarted broker sends no wills. Whoever is still there says so again.
             self.online.clear()
 
-    def _take_announcement(self, message: m.Programme | m.Price | m.Pace, sighting: Sighting) -> None:
+    def _take_announcement(self, message: m.Programme | m.Price | m.Pace, sighting: SeenMessage) -> None:
         if message.run != self.run:
             # Retained messages come in any order, and an earlier run's may be among them.
             if self.programme and sighting.retained and sighting.topic != topics.PROGRAMME:

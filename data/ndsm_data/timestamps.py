@@ -96,7 +96,7 @@ def _shape(zeroed: str) -> Shape | None:
 
 
 @dataclass
-class Stamps:
+class Timestamps:
     """Each text's parts. `has_date` and `has_time` are false for a part that is missing or impossible."""
 
     day: Ints  # since 1970
@@ -106,10 +106,10 @@ class Stamps:
     has_time: Mask
 
 
-def parse(texts: Sequence[str], order: DateOrder) -> Stamps:
+def parse(texts: Sequence[str], order: DateOrder) -> Timestamps:
     count = len(texts)
     numbers = [np.full(count, fill, np.int64) for fill in (0, 0, NO_OFFSET)]
-    stamps = Stamps(numbers[0], numbers[1], numbers[2], np.zeros(count, bool), np.zeros(count, bool))
+    stamps = Timestamps(numbers[0], numbers[1], numbers[2], np.zeros(count, bool), np.zeros(count, bool))
     for rows, shape, parts in _by_shape(texts):
         if shape.has_date:
             stamps.day[rows], stamps.has_date[rows] = _date(shape, parts, order)

@@ -3,14 +3,14 @@
 import json
 from collections.abc import Iterable, Sequence
 
-from ndsm.presence import Presence
+from ndsm.status import StatusReporter
 from ndsm.wire import Envelope, encode
 
 # MQTT limits a will to 65,535 bytes.
 _MOST_WILL_BYTES = 60_000
 
 
-class Listing(Presence):
+class HostStatusReporter(StatusReporter):
     def __init__(self, topic: str, meters: Sequence[str]) -> None:
         super().__init__(topic)
         self._meters = meters

@@ -1,4 +1,6 @@
-"""A script that ties itself to its parent and then becomes the broker: tether.py PARENT_PID COMMAND...
+"""A script that ties itself to its parent and then becomes the broker.
+
+Usage: exit_with_parent.py PARENT_PID COMMAND...
 
 Python cannot safely do this between fork and exec in a program that has threads.
 """

@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import IO
 
 from ndsm.endpoint import Endpoint
-from ndsm.section import Section
+from ndsm.settings_model import SettingsModel
 from ndsm_lab.hosting.host import Host
 from ndsm_lab.hosting.serve import serve_hosts
 from ndsm_lab.system.eventloop import run_until_stopped
@@ -20,10 +20,10 @@ from ndsm_lab.system.program import run_program
 _STOPS = {signal.SIGINT, signal.SIGTERM}
 
 # By its full name, since the module runs as `__main__`.
-log = logging.getLogger("ndsm_lab.hosting.alone")
+log = logging.getLogger("ndsm_lab.hosting.standalone")
 
 
-class Meters(Section):
+class StandaloneMeters(SettingsModel):
     hosts: list[Host]
     endpoints: dict[str, Endpoint]
     wait_seconds: float | None
@@ -63,9 +63,9 @@ def _nameless_file() -> IO[bytes]:
     return tempfile.TemporaryFile()
 
 
-def _handed_over() -> Meters:
+def _handed_over() -> StandaloneMeters:
     with os.fdopen(int(sys.argv[1]), "rb") as file:
-        return Meters.model_validate_json(file.read())
+        return StandaloneMeters.model_validate_json(file.read())
 
 
 if __name__ == "__main__":

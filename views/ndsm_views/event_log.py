@@ -30,7 +30,7 @@ class Event:
     text: str
 
 
-class Story:
+class EventLog:
     """It keeps the first events and the latest. Routine days have their own room, and push nothing out."""
 
     def __init__(self) -> None:

@@ -11,7 +11,7 @@ from ndsm_meter.meter import Meter
 log = logging.getLogger(__name__)
 
 
-class LoneMeter(Client):
+class MeterClient(Client):
     def __init__(self, meter: Meter) -> None:
         super().__init__("meter", meter.household.id, len(meter.household.k))
         self.meter = meter

@@ -8,7 +8,7 @@ from ndsm_lab.results.accounts import Accounts
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_utility.ledger import Ledger
-from ndsm_utility.standing import Term
+from ndsm_utility.run_state import ActivePlan
 from ndsm_views.history import History
 from ndsm_views.report.baselines import Baseline, baselines
 from ndsm_views.report.verdict import Answer, verdict
@@ -16,7 +16,7 @@ from ndsm_views.wording import amount, counted
 
 
 @dataclass(frozen=True)
-class Chapter:
+class RunSection:
     name: str
     history: History
     verdict: list[Answer]
@@ -69,7 +69,7 @@ def _caveats(history: History, fleet: Fleet | None) -> list[str]:
     return caveats
 
 
-def _baselines(fleet: Fleet | None, first: Term, most: int | None) -> list[Baseline] | str:
+def _baselines(fleet: Fleet | None, first: ActivePlan, most: int | None) -> list[Baseline] | str:
     if fleet is None:
         return "They need the households' true costs, which are in scenario.toml."
     if most is not None and len(fleet.ids) > most:

@@ -8,21 +8,21 @@ import numpy as np
 
 from ndsm.messages import Spread
 from ndsm.week import WEEKDAYS
-from ndsm_analysis.game import Game
-from ndsm_analysis.offline_enrolment import Survey
+from ndsm_analysis.day_game import DayGame
+from ndsm_analysis.offline_enrolment import OfflineEnrolment
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_utility.arrays import Floats, Positions, on
+from ndsm_utility.planning.advice import plan_or_advise
 from ndsm_utility.planning.goal import call_for, threshold_for
 from ndsm_utility.planning.planner import Plan, plan
 from ndsm_utility.planning.problem import Problem
-from ndsm_utility.planning.reach import plan_or_advise
 from ndsm_utility.planning.rotation import Rotation
 from ndsm_utility.planning.shares import cost_of_shares, solve_shares
 
 
-class Study:
+class DayZero:
     def __init__(self, fleet: Fleet) -> None:
-        self.fleet, self._survey = fleet, Survey(fleet)
+        self.fleet, self._survey = fleet, OfflineEnrolment(fleet)
         self.brief = self._survey.brief
         self.threshold_kwh = threshold_for(self.brief.tariff, self.brief.demands)
         number_of = {name: number for number, members in enumerate(fleet.groups) for name in members.ids}
@@ -67,10 +67,10 @@ class Study:
         blocked = offers.blocked[weekday, :, None]
         return np.where(blocked, self.problem.desired(weekday), on(weekday, offers.load))
 
-    def game(self, weekday: int) -> Game:
+    def game(self, weekday: int) -> DayGame:
         tariff, demands = self.brief.tariff, self.brief.demands
         free = np.array([WEEKDAYS[weekday] not in each.group.cannot_shift for each in self.fleet.groups])
-        return Game(
+        return DayGame(
             desired=on(weekday, demands.desired),
             shiftable=on(weekday, demands.shiftable) * free[self.group_of, None],
             k=self._k,

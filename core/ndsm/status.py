@@ -11,13 +11,13 @@ from ndsm.wire import Envelope, Rejected, decode
 _SIGHTINGS_OF_A_TWIN = 3
 
 
-class Clash(NdsmError):
+class DuplicateIdentity(NdsmError):
     """Another live process has this one's identity."""
 
     exit_status = 2
 
 
-class Presence:
+class StatusReporter:
     def __init__(self, topic: str) -> None:
         self.topic = topic
         self._instance = secrets.token_hex(6)
@@ -55,7 +55,7 @@ class Presence:
         younger = (self._started, self._instance) > (seen.started, seen.instance)
         if younger and self._sightings >= _SIGHTINGS_OF_A_TWIN:
             who = self.topic.removesuffix("/status").replace("/", " ")
-            raise Clash(
+            raise DuplicateIdentity(
                 f"Clash: another {who} is already running on this grid (instance {seen.instance!r}), so this "
                 "one stops. Stop the other first, or give this one another id or grid."
             )
