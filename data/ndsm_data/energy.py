@@ -155,14 +155,10 @@ def _stamp(channels: list[_Channel], account: ReadReport) -> Stamp:
 
 def _run(channel: _Channel, start: Ints, seconds: Ints, amounts: Floats) -> EnergySeries:
     series, scale = channel.series, _PER_KILO[channel.unit]
-    return EnergySeries(
-        series.household,
-        series.channel,
-        series.flow,
-        start,
-        seconds,
-        amounts if scale == 1 else amounts / scale,
-    )
+    kwh, line = amounts if scale == 1 else amounts / scale, channel.line
+    forward = np.flatnonzero(line.shift[1:] > line.shift[:-1]) + 1
+    short = frozenset(((line.instant[forward] + line.shift[forward]) // DAY).tolist())
+    return EnergySeries(series.household, series.channel, series.flow, start, seconds, kwh, short_days=short)
 
 
 def _from_intervals(

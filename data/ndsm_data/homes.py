@@ -1,6 +1,7 @@
 """One household's runs, from any number of files and channels, as a grid of days."""
 
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +17,14 @@ class HouseholdReadings:
     kwh: Floats  # import, as (days, intervals of the day), NaN for a gap
     total_kwh: float
     interval_minutes: int
+    # What the recorded days have instead, where clocks change: by the place in the flattened `kwh`.
+    at_clock_changes: dict[int, float] = field(default_factory=dict)
+
+    def recorded_kwh(self) -> Floats:
+        """Like `kwh`, but a repeated hour holds the energy of both its halves and a skipped one holds 0."""
+        kwh = self.kwh.copy()
+        kwh.flat[list(self.at_clock_changes)] = list(self.at_clock_changes.values())
+        return kwh
 
     def on_weekday(self, weekday: int) -> Floats:
         """Monday is 0."""
@@ -73,9 +82,9 @@ def merged(runs: list[EnergySeries]) -> tuple[EnergySeries, int]:
         np.concatenate([run.start for run in kept]),
         np.concatenate([run.seconds for run in kept]),
     )
-    return replace(
-        runs[0], start=start, seconds=seconds, kwh=np.concatenate([run.kwh for run in kept])
-    ), changed
+    kwh = np.concatenate([run.kwh for run in kept])
+    short = frozenset(day for run in kept for day in run.short_days)
+    return replace(runs[0], start=start, seconds=seconds, kwh=kwh, short_days=short), changed
 
 
 def _length(run: EnergySeries) -> Ints:
@@ -101,18 +110,28 @@ def build_home(name: str, imports: list[EnergySeries]) -> tuple[HouseholdReading
         present[cell // width - first] = True
     skipped_days, size = np.cumsum(~present) + first, int(present.sum()) * width
     kwh, channels = np.zeros(size), np.zeros(size, np.int32)
+    repeated: Counter[int] = Counter()
     for cell, amounts in cells:
         place = cell - (first if present.all() else skipped_days[cell // width - first]) * width
         counts = np.bincount(place, minlength=size)
         # The two halves of a repeated hour are two samples of one time of day.
-        kwh += np.bincount(place, amounts, size) / np.maximum(counts, 1)
+        kwh += (means := np.bincount(place, amounts, size) / np.maximum(counts, 1))
+        repeated.update({int(n): means[n] * (counts[n] - 1) for n in np.flatnonzero(counts > 1)})
         channels += counts > 0
     usual = commonest(channels[channels > 0].astype(np.int64)) if len(cells) > 1 else 1
     kwh[channels < usual] = np.nan
     longest = max(placed, key=lambda run: len(run.start)).seconds
     minutes = max(commonest(longest[:: max(len(longest) // 50, 1)]) // MINUTE, 1)
     total = sum(float(run.kwh.sum()) for run in imports)
-    home = HouseholdReadings(name, np.flatnonzero(present) + first, kwh.reshape(-1, width), total, minutes)
+    days, changes = np.flatnonzero(present) + first, {n: kwh[n] + more for n, more in repeated.items()}
+    for day in {day for run in placed for day in run.short_days}.intersection(days.tolist()):
+        midnight = int(np.searchsorted(days, day)) * width
+        empty = np.flatnonzero(channels[midnight : midnight + 5 * HOUR // step] == 0) + midnight
+        hours = [n for n in empty if np.isin(np.arange(n, n + HOUR // step), empty).all()]
+        # Within a longer gap, the skipped hour is the one nearest to the usual 02:00.
+        for n in sorted(hours, key=lambda n: abs(n - midnight - 2 * HOUR // step))[:1]:
+            changes |= dict.fromkeys(range(n, n + HOUR // step), 0.0)
+    home = HouseholdReadings(name, days, kwh.reshape(-1, width), total, minutes, changes)
     return home, int(np.count_nonzero((channels > 0) & (channels < usual))) if usual > 1 else 0
 
 

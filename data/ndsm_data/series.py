@@ -53,6 +53,7 @@ class EnergySeries:
     seconds: Ints
     kwh: Floats
     from_net: bool = False  # export that was written as negative import
+    short_days: frozenset[int] = frozenset()  # on which the clocks were put forward
 
     def __getitem__(self, rows: Mask | Ints) -> "EnergySeries":
         return replace(self, start=self.start[rows], seconds=self.seconds[rows], kwh=self.kwh[rows])
