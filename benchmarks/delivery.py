@@ -34,7 +34,7 @@ Counts = Counter[tuple[str, str]]
 
 
 class Counted(Machine):
-    """Stands between a machine and its shell."""
+    """Stands between a machine and its runner."""
 
     def __init__(
         self, machine: Machine, counts: Counts, on_connect: Callable[[], None] = lambda: None
@@ -93,10 +93,10 @@ def _play(bench: Bench, fleet: Fleet) -> tuple[Counts, int]:
             for pipe in children:
                 _hear(pipe)
             with Ledger.write(folder / "ledger.sqlite", fleet.settings({})) as ledger:
-                shell = MqttRunner(
+                runner = MqttRunner(
                     Counted(Utility(ledger), counts), broker.credentials.endpoint(UTILITY_LOGIN)
                 )
-                run_until_stopped(asyncio.wait_for(shell.run(), _MOST_SECONDS))
+                run_until_stopped(asyncio.wait_for(runner.run(), _MOST_SECONDS))
                 silences = sum(ledger.price(day).silent for day in range(_DAYS))
             return sum(map(_hear, children), counts), silences
         finally:

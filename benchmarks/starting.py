@@ -67,7 +67,7 @@ async def _start(bench: Bench, forked: bool) -> float:
         processes = Processes(folder / "output.log")
         async with (
             asyncio.timeout(_MOST_SECONDS),
-            operating(broker.credentials.endpoint(OPERATOR_LOGINS[0])) as seat,
+            operating(broker.credentials.endpoint(OPERATOR_LOGINS[0])) as operator,
         ):
             try:
                 began = time.perf_counter()
@@ -76,7 +76,7 @@ async def _start(bench: Bench, forked: bool) -> float:
                 else:
                     for file in files:
                         processes.start_fresh(file)
-                await seat.until(lambda: len(seat.heard) == _METERS)
+                await operator.until(lambda: len(operator.heard) == _METERS)
                 return time.perf_counter() - began
             finally:
                 await processes.stop()

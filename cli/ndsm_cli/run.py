@@ -85,7 +85,7 @@ def command(
             )
             async with (
                 launched(fleet, folder, launch) as grid,
-                page.seated(grid.access) if page else nullcontext(),
+                page.connected_to(grid.access) if page else nullcontext(),
             ):
                 await grid.finished()
 

@@ -44,10 +44,10 @@ def test_a_meter_s_history_is_that_of_meters_csv(refusal, visit):
 
 
 async def test_a_slow_viewer_skips_to_the_newest_frame_and_holds_nothing_up(refusal):
-    board = PageState(RunFolder(refusal.folder), lambda: None)
-    frames = board.frames()
+    page_state = PageState(RunFolder(refusal.folder), lambda: None)
+    frames = page_state.frames()
     assert json.loads(await anext(frames))["days"] == 0
-    await board.follower.look()
+    await page_state.ledger_tail.poll()
     assert json.loads(await anext(frames))["days"] == 30
     await frames.aclose()
 

@@ -22,8 +22,8 @@ def read(result, most_for_baselines=0):
     return RunSection.read(RunFolder(result.folder), "run", most_for_baselines)
 
 
-def events(chapter):
-    return [(event.first, event.last, event.text) for event in chapter.history.story.notable]
+def events(section):
+    return [(event.first, event.last, event.text) for event in section.history.event_log.notable]
 
 
 def test_the_verdict_tells_who_broke_the_peak_and_what_was_left_of_the_saving(refusal):
@@ -66,13 +66,13 @@ def test_households_whose_turns_came_first_are_worse_off_so_far():
 
 def test_a_long_run_measures_the_burden_and_joins_its_days_without_losing_any():
     result = simulate(BRISK.changed(days=403).with_fault({"kind": "deviate", "meter": "a-*", "days": [401]}))
-    chapter, weights = read(result), 0.97 ** np.arange(403)
+    section, weights = read(result), 0.97 ** np.arange(403)
     burdens = [weights @ [row.discomfort for row in result.meter(f"a-{number}")] for number in range(10)]
     assert (
         f"was {max(burdens) / weights.sum() / 0.665:.0%} of the household's threat"
-        in chapter.verdict[2].detail
+        in section.verdict[2].detail
     )
-    days = chapter.history.charts()["days"]
+    days = section.history.charts()["days"]
     assert (days["step"], days["last"][-2:], days["price"][-3:]) == (2, [401, 402], [0.1, 0.8, 0.8])
     assert days["cost"][-1] == pytest.approx(403 * result.summary.mean_daily_cost, abs=1e-3)
 

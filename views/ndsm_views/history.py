@@ -19,7 +19,7 @@ class History:
         self.rows = HouseholdRows(accounts)
         self.households = Households(len(self.ids))
         self.timeline = Timeline(self.rows)
-        self.story = EventLog()
+        self.event_log = EventLog()
         self.days = self.days_with_threshold = self.days_with_peak = self.days_over = 0
         self.first_over: int | None = None
         self.states: Counter[str] = Counter()
@@ -30,7 +30,7 @@ class History:
         self.audits: dict[int, bool] = {}
 
     def add(self, account: Account) -> None:
-        for part in (self.households, self.timeline, self.story):
+        for part in (self.households, self.timeline, self.event_log):
             part.add(account)
         price = self.latest = account.settled.price
         self.worst = max(self.worst or price, price, key=strain)

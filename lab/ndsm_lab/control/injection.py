@@ -16,7 +16,7 @@ from ndsm_lab.faults.process import ProcessFault
 from ndsm_lab.scenario.problems import describe
 
 # Nothing marks the end of the retained statuses, so only time shows that a meter is not among them.
-_CENSUS_SECONDS = 2
+_LISTING_SECONDS = 2
 
 
 async def inject(
@@ -33,7 +33,7 @@ async def inject(
     """
     checked = injectable(fault if for_days is None else fault | {"for_days": for_days})
     if meters is None:
-        meters = await _census(operator, checked)
+        meters = await _hosted_meters(operator, checked)
     if operator.programme and operator.programme.stage in ("finished", "failed"):
         raise InputError("The run has ended. Put the fault in a scenario, or inject it into a running grid.")
     check_aim(checked, meters)
@@ -69,7 +69,7 @@ def check_aim(fault: MeterFault, meters: Sequence[str]) -> None:
         raise InputError(f"{fault.meter!r} matches no meter that ndsm runs. {some}")
 
 
-async def _census(operator: Operator, fault: MeterFault) -> list[str]:
+async def _hosted_meters(operator: Operator, fault: MeterFault) -> list[str]:
     meters: list[str] = []
     read: set[str] = set()
 
@@ -83,7 +83,7 @@ async def _census(operator: Operator, fault: MeterFault) -> list[str]:
         return any(map(fault.aims_at, more))
 
     with suppress(TimeoutError):
-        async with asyncio.timeout(_CENSUS_SECONDS):
+        async with asyncio.timeout(_LISTING_SECONDS):
             await operator.until(found)
     if operator.programme is None:
         raise InputError("No run is going on at this broker. Start one, or check the grid's name.")

@@ -1,4 +1,4 @@
-"""An operator's seat at a running grid: it follows the run, and can pause, step and direct it."""
+"""An operator's connection to a running grid: it follows the run, and can pause, step and direct it."""
 
 import asyncio
 import math
@@ -37,7 +37,7 @@ class Operator(Machine):
         self.heard: dict[str, Envelope] = {}
         #: The pace that the broker already held when this operator came. It may be an earlier run's.
         self.old_pace: Pace | None = None
-        #: The launcher's own hold, which no `resume` from this seat goes past.
+        #: The launcher's own hold, which no `resume` from this operator goes past.
         self.launcher_pause: int | None = None
         #: The day before which operators last asked to pause, and how many such requests were granted.
         self.requested_pause: int | None = None
@@ -51,8 +51,8 @@ class Operator(Machine):
         self._on_price = on_price
         self._acks: dict[str, Ack | None] = {}
         self._changed = asyncio.Event()
-        self._shell = MqttRunner(self, endpoint, wait_seconds)
-        self.task = asyncio.create_task(self._shell.run())
+        self._runner = MqttRunner(self, endpoint, wait_seconds)
+        self.task = asyncio.create_task(self._runner.run())
         self.task.add_done_callback(lambda _: self._changed.set())
 
     def connected(self, now: float) -> Iterable[Envelope]:
@@ -111,7 +111,7 @@ class Operator(Machine):
                     await self._changed.wait()
             except TimeoutError:
                 self._renewing, seconds = self.online, 2 * seconds
-                self._shell.renew()
+                self._runner.renew()
 
     async def request(self, action: Any, seconds: float = 10, **fields: Any) -> Ack:
         """Resend a `Request` until the utility answers. It may say no: see the ack's `accepted`."""
@@ -122,7 +122,7 @@ class Operator(Machine):
         return await self._ask(request, seconds)
 
     async def hold(self, day: int | None) -> bool:
-        """Let the run go on until `day`, as nobody's wish. False if that day has begun."""
+        """Let the run go on until `day`, leaving `requested_pause` alone. False if that day has begun."""
         request = Request(id=_HOLD + secrets.token_hex(8), action="resume", day=day)
         return (await self._ask(request, math.inf)).accepted
 
@@ -146,7 +146,7 @@ class Operator(Machine):
                     raise NdsmError(
                         f"The utility did not answer within {seconds:g} s. Is its run still going on?"
                     )
-                self._shell.send([Envelope(topics.CONTROL_REQUEST, request)])
+                self._runner.send([Envelope(topics.CONTROL_REQUEST, request)])
                 with suppress(TimeoutError):
                     async with asyncio.timeout(_RESEND_SECONDS):
                         await self.until(lambda: self._acks[request.id])

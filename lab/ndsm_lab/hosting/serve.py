@@ -27,11 +27,11 @@ async def serve_hosts(
         for host in hosts
         for login, machine in zip(host.logins(), host.machines(journal), strict=True)
     }
-    shells = [PartitionRunner(each, endpoint_for(login), wait_seconds) for login, each in machines.items()]
+    runners = [PartitionRunner(each, endpoint_for(login), wait_seconds) for login, each in machines.items()]
     try:
         async with asyncio.TaskGroup() as tasks:
-            for shell in shells:
-                tasks.create_task(shell.run())
+            for runner in runners:
+                tasks.create_task(runner.run())
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from None
     if reason := next((each.client.failure for each in machines.values() if each.client.failure), None):

@@ -102,9 +102,7 @@ async def launched(fleet: Fleet, folder: RunFolder, launch: Launch) -> AsyncIter
         await _start_children(fleet, folder, places, access, supervisor, held)
         if operator.launcher_pause is not None:
             supervisor.attend(
-                SignalSender(
-                    schedule, places, operator, supervisor, to_file(folder.logs / FILE_NAME)
-                ).conduct()
+                SignalSender(schedule, places, operator, supervisor, to_file(folder.logs / FILE_NAME)).run()
             )
         yield Grid(fleet, folder, places, access, broker, operator, supervisor)
 

@@ -40,16 +40,16 @@ class SignalSender:
         self._freezes: Counter[Process] = Counter()
         self._frozen_all_day: set[Process] = set()
 
-    async def conduct(self) -> None:
+    async def run(self) -> None:
         """The utility must start with the hold of `operator.launcher_pause`, the first day with a signal."""
         operator = self._operator
         await operator.until(lambda: operator.pace is not operator.old_pace)
         while (day := await self._next_hold()) is not None:
-            await self._strike(day)
+            await self._send_signals(day)
             operator.launcher_pause = self._schedule.next_day(day + 1)
 
     async def _next_hold(self) -> int | None:
-        """Let the run go on to the ceiling, as far as other operators wish it to."""
+        """Let the run go on to the next signal's day, unless another operator asks for an earlier pause."""
         operator, day = self._operator, self._operator.launcher_pause
 
         def arrived() -> bool:
@@ -66,31 +66,27 @@ class SignalSender:
             await operator.until_retained(lambda: arrived() or operator.steered != steered)  # noqa: B023
         return day
 
-    async def _strike(self, day: int) -> None:
-        process_signals = self._schedule.on(day)
+    async def _send_signals(self, day: int) -> None:
+        signals = self._schedule.on(day)
         # A resumed run is held before its meters have connected.
         everyone = [topic for each in self._status_topics.values() for topic in each]
         await self._await_all(everyone, self._operator.heard.__contains__)
         await self._kill(
             day,
-            [
-                process_signal
-                for process_signal in process_signals
-                if not isinstance(process_signal.fault, Freeze)
-            ],
+            [each for each in signals if not isinstance(each.fault, Freeze)],
         )
-        for fault, target, name in process_signals:
+        for fault, target, name in signals:
             if isinstance(fault, Freeze) and (process := await self._supervisor.live(name)):
                 self._freeze(name, process, day, fault.seconds)
                 self._note(Strike(day, fault.kind, target, f"process {process.pid}"))
 
-    async def _kill(self, day: int, process_signals: list[ProcessSignal]) -> None:
+    async def _kill(self, day: int, signals: list[ProcessSignal]) -> None:
         """The day opens when all are back, so that a restart takes nothing from the deadline."""
-        names = dict.fromkeys(process_signal.process for process_signal in process_signals)
+        names = dict.fromkeys(each.process for each in signals)
         leaving = self._connected() if BROKER in names else []
         before = {topic: self._connection(topic) for each in self._status_topics.values() for topic in each}
         pids = {name: await self._supervisor.kill(name) for name in names}
-        for fault, target, name in process_signals:
+        for fault, target, name in signals:
             if pids[name]:
                 self._note(Strike(day, fault.kind, target, f"process {pids[name]}"))
         leaving += [topic for name, pid in pids.items() if pid for topic in self._status_topics.get(name, ())]

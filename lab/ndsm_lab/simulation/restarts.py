@@ -18,7 +18,7 @@ from ndsm_lab.hosting.host import Host
 
 
 class Connection(Machine):
-    """Stands in for the shell of one meter or concentrator."""
+    """Stands in for the runner of one meter or concentrator."""
 
     def __init__(self, faulty: FaultyClient) -> None:
         self.subscriptions, self._faulty = faulty.subscriptions, faulty

@@ -24,7 +24,7 @@ class PlayedMeter:
         self._grid, self._call = grid, call
         self._behaviour = _Prompted()
         self._meter = _Repeating(Meter(household, self._behaviour))
-        self._shell = MqttRunner(self._meter, grid.access.endpoint(household.id))
+        self._runner = MqttRunner(self._meter, grid.access.endpoint(household.id))
         self._turn: Situation | None = None
 
     def __iter__(self) -> Iterator[Situation]:
@@ -41,7 +41,7 @@ class PlayedMeter:
         self._call(self._answer(self._turn, load_kwh))
 
     async def connect(self) -> None:
-        self._grid.supervisor.attend(self._shell.run())
+        self._grid.supervisor.attend(self._runner.run())
 
     def end(self, ended: Future[None]) -> None:
         self._behaviour.turns.put(ended)
@@ -54,7 +54,7 @@ class PlayedMeter:
             )
         behaviour.load_kwh = load_kwh
         try:
-            self._shell.send(self._meter.repeat())
+            self._runner.send(self._meter.repeat())
         except InputError:
             behaviour.load_kwh = None
             raise

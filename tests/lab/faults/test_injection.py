@@ -65,7 +65,7 @@ async def test_injected_faults_hold_from_their_day_survive_a_restart_and_replay(
 async def test_what_cannot_be_injected_is_refused_and_leaves_the_run_alone(
     street, tmp_path, tables, monkeypatch
 ):
-    monkeypatch.setattr(injection, "_CENSUS_SECONDS", 0.1)
+    monkeypatch.setattr(injection, "_LISTING_SECONDS", 0.1)
     async with launch(street.changed(network={"hosting": "concentrator"}), tmp_path) as grid:
         operator = grid.operator
         await paused_at(operator, 0)

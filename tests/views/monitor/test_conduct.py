@@ -18,15 +18,15 @@ def events(recorded):
 
 
 def findings(events):
-    picture, verdicts = GridState("local"), {}
+    grid_state, last_days = GridState("local"), {}
     for event in events:
-        picture.take(event)
-        if picture.verdict:
-            verdicts[picture.verdict.price.day] = picture.verdict
+        grid_state.take(event)
+        if grid_state.last_day:
+            last_days[grid_state.last_day.price.day] = grid_state.last_day
     return {
-        (day, name): (verdict.outcome(name), name in verdict.asked)
-        for day, verdict in verdicts.items()
-        for name in verdict.seen
+        (day, name): (last_day.outcome(name), name in last_day.asked)
+        for day, last_day in last_days.items()
+        for name in last_day.seen
     }
 
 
@@ -64,11 +64,11 @@ class Day:
             e.message for e in events if getattr(getattr(e, "message", None), "stage", "") == "running"
         )
         fields = vars(running) | {"run": "r", "slots": 2, "windows": [[1]], "headroom_kwh": [[1.0, 0.0]]}
-        self.picture = GridState("local")
+        self.grid_state = GridState("local")
         self.send("programme", Programme(**fields))
 
     def send(self, topic, message):
-        self.picture.take(SeenMessage(0, topic, encode(message)))
+        self.grid_state.take(SeenMessage(0, topic, encode(message)))
 
     def play(self, *loads, deviated=0, silent=0, run="r"):
         asked = Recommendation(run="r", day=0, round=0, revision=0, shift=True, load_kwh=[2, 1], index=0)
@@ -80,7 +80,7 @@ class Day:
             "price",
             Price(run="r", day=0, state="cooperating", asked=1, deviated=deviated, silent=silent, **loads),
         )
-        return self.picture.verdict.outcome("m")
+        return self.grid_state.last_day.outcome("m")
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,7 @@ def test_a_filter_admits_what_matches_every_word(words, admitted, recorded):
     status = b'{"version":1,"run":"r","online":true,"instance":"i"}'
     with Recording(recorded.file) as recording:
         price = next(e for e in recording.events() if getattr(e, "topic", "") == "price")
-    sightings = {
+    messages = {
         "price": price,
         "a-1": SeenMessage(0, "meter/a-1/status", status),
         "a-10": SeenMessage(0, "meter/a-10/status", status),
@@ -122,7 +122,7 @@ def test_a_filter_admits_what_matches_every_word(words, admitted, recorded):
         "bad": SeenMessage(0, "programme", b""),
     }
     assert [
-        name for name, each in sightings.items() if Filter(words, "local").admits(each)
+        name for name, each in messages.items() if Filter(words, "local").admits(each)
     ] == admitted.split()
 
 

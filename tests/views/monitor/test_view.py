@@ -31,18 +31,18 @@ async def sees(app, *texts):
 async def test_the_view_follows_a_live_run_into_punishment(tmp_path):
     scenario = Scenario(days=4, network={"hosting": "shared"}, tariff={"shifters": 1})
     fleet = resolve(scenario.with_fault(Deviate(meter="*", days=[1])))
-    folder, picture = RunFolder(tmp_path / "run"), GridState("local")
-    app = Monitor(picture, Filter("", "local"), "test")
+    folder, grid_state = RunFolder(tmp_path / "run"), GridState("local")
+    app = Monitor(grid_state, Filter("", "local"), "test")
     with folder.started(fleet):
         async with launched(fleet, folder, Launch(pause_at=0)) as grid:
             with source.find(folder.path, [], None, None, 0).lease(VIEWER_LOGINS) as endpoint:
-                async with tapping(endpoint, [app.intake.take]), app.run_test(size=(80, 24)) as pilot:
+                async with tapping(endpoint, [app.input_priority.take]), app.run_test(size=(80, 24)) as pilot:
                     await sees(app, "live", "paused before day 0", "30 online")
                     await grid.operator.request("step")
                     await sees(app, "Day 0 cooperating · 0.1 a kWh · 1 asked", "day=0 state=cooperating")
                     await grid.operator.request("step")
                     await sees(app, "Day 1 punishing · 0.1 to 0.8 a kWh · 1 asked, 1 deviated")
-                    (culprit,) = picture.last_deviated
+                    (culprit,) = grid_state.last_deviated
                     await sees(app, f"{culprit} online yes deviated day 1", "meter/+/action 60")
 
                     await pilot.press("down", "down", "down", "enter", "down")
@@ -58,12 +58,12 @@ async def test_the_view_follows_a_live_run_into_punishment(tmp_path):
 
 
 async def test_a_replay_steps_a_day_and_rushes_to_its_end(recorded):
-    picture = GridState("local")
+    grid_state = GridState("local")
     with Recording(recorded.file) as recording:
-        player = Player(recording, picture)
+        player = Player(recording, grid_state)
         player.switch("stepping")
         playing = asyncio.create_task(player.play())
-        app = Monitor(picture, Filter("silent", "local"), "test", player)
+        app = Monitor(grid_state, Filter("silent", "local"), "test", player)
         async with app.run_test(size=(160, 40)) as pilot:
             await sees(app, "replay paused", "Day 0 cooperating", "Nothing matches the filter.")
             await pilot.press("n")
@@ -74,11 +74,11 @@ async def test_a_replay_steps_a_day_and_rushes_to_its_end(recorded):
 
 
 async def test_a_malformed_message_shows_as_malformed_and_its_text_stays_text():
-    picture = GridState("local")
-    picture.take(LinkChange(1, up=True))
-    picture.take(SeenMessage(1, "price", b"[bold]hi[/] [/oops] \x1b[2J \xff"))
-    picture.take(SeenMessage(1, "[/x]\x1b]0;t", b"{}"))
-    app = Monitor(picture, Filter("", "local"), "[/y]")
+    grid_state = GridState("local")
+    grid_state.take(LinkChange(1, up=True))
+    grid_state.take(SeenMessage(1, "price", b"[bold]hi[/] [/oops] \x1b[2J \xff"))
+    grid_state.take(SeenMessage(1, "[/x]\x1b]0;t", b"{}"))
+    app = Monitor(grid_state, Filter("", "local"), "[/y]")
     async with app.run_test(size=(80, 24)) as pilot:
         await sees(app, "2 malformed", "malformed: Invalid JSON", r"[bold]hi[/] [/oops] \x1b[2J \xff")
         await pilot.press("down", "enter")

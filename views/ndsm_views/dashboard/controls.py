@@ -31,49 +31,49 @@ class ButtonRequest(BaseModel):
 
 
 class Controls:
-    def __init__(self, follower: LedgerTail, live: Live) -> None:
-        self._follower, self._live = follower, live
+    def __init__(self, ledger_tail: LedgerTail, live: Live) -> None:
+        self._ledger_tail, self._live = ledger_tail, live
         self._one_at_a_time = asyncio.Lock()
 
-    def seat(self) -> DashboardOperator | None:
-        """The seat, if this folder's run can be steered from it now."""
-        seat, history = self._live.seat, self._follower.history
-        if not (seat and history and seat.online and seat.utility_online and seat.programme):
+    def steering_operator(self) -> DashboardOperator | None:
+        """The operator, if this folder's run can be steered from it now."""
+        operator, history = self._live.operator, self._ledger_tail.history
+        if not (operator and history and operator.online and operator.utility_online and operator.programme):
             return None
-        is_over = seat.has_ended or self._follower.is_finished
-        return seat if seat.programme.run == history.run and not is_over else None
+        is_over = operator.has_ended or self._ledger_tail.is_finished
+        return operator if operator.programme.run == history.run and not is_over else None
 
-    def pause_at(self, seat: DashboardOperator) -> int | None:
+    def pause_at(self, operator: DashboardOperator) -> int | None:
         """Where operators want a pause. The launcher also holds a run, for a moment, to send a signal."""
-        if seat.steered or seat.pace is None:
-            return seat.requested_pause
-        faults = self._follower.fleet.scenario.faults if self._follower.fleet else ()
-        may_be_a_hold = not seat.pace.paused and any(isinstance(fault, ProcessFault) for fault in faults)
-        return None if may_be_a_hold else seat.pace.pause_at
+        if operator.steered or operator.pace is None:
+            return operator.requested_pause
+        faults = self._ledger_tail.fleet.scenario.faults if self._ledger_tail.fleet else ()
+        may_be_a_hold = not operator.pace.paused and any(isinstance(fault, ProcessFault) for fault in faults)
+        return None if may_be_a_hold else operator.pace.pause_at
 
-    async def press(self, press: ButtonRequest) -> str:
+    async def handle(self, button: ButtonRequest) -> str:
         """What was done, in words. Raises `NdsmError` with why nothing was."""
         async with self._one_at_a_time:
-            if not (seat := self.seat()):
+            if not (operator := self.steering_operator()):
                 raise NdsmError("The run is not going on, or its broker cannot be reached.")
-            if press.action in ("refuse", "silence"):
-                done = await self._strike(seat, press)
-                self._live.tell("note", done)
+            if button.action in ("refuse", "silence"):
+                done = await self._inject_fault(operator, button)
+                self._live.add_event("note", done)
                 return done
-            day = (await _granted(seat, press.action)).day
+            day = (await _granted(operator, button.action)).day
             said = {"pause": "Paused before", "resume": "Going on with", "step": "Playing"}
-            return f"{said[press.action]} day {day}."
+            return f"{said[button.action]} day {day}."
 
-    async def _strike(self, seat: DashboardOperator, press: ButtonRequest) -> str:
+    async def _inject_fault(self, operator: DashboardOperator, button: ButtonRequest) -> str:
         """Only a household that is asked can refuse, so the fault is set for the day of its turn."""
-        assert self._follower.history
-        settings, candidates = self._follower.history.settings, self._candidates(press.meter)
-        async with _held(seat, self.pause_at(seat), settings) as stays_paused:
-            with Ledger.read(self._follower.folder.ledger) as ledger:
-                day, meter = await _next_turn(ledger, candidates, press)
-            kind = "deviate" if press.action == "refuse" else "silent"
-            await inject(seat, {"kind": kind, "meter": meter, "days": [day]}, meters=[meter])
-        if press.action == "refuse":
+        assert self._ledger_tail.history
+        settings, candidates = self._ledger_tail.history.settings, self._candidates(button.meter)
+        async with _held(operator, self.pause_at(operator), settings) as stays_paused:
+            with Ledger.read(self._ledger_tail.folder.ledger) as ledger:
+                day, meter = await _next_turn(ledger, candidates, button)
+            kind = "deviate" if button.action == "refuse" else "silent"
+            await inject(operator, {"kind": kind, "meter": meter, "days": [day]}, meters=[meter])
+        if button.action == "refuse":
             done = f"{meter} is set to refuse on day {day}, its next turn."
         else:
             wait = settings.timing.deadline_seconds
@@ -81,49 +81,52 @@ class Controls:
         return done + " Step or resume to see it." * stays_paused
 
     def _candidates(self, meter: str | None) -> Bools:
-        assert self._follower.history
-        ids, fleet = self._follower.history.ids, self._follower.fleet
+        assert self._ledger_tail.history
+        ids, fleet = self._ledger_tail.history.ids, self._ledger_tail.fleet
         groups = fleet.groups if fleet else ()
         external = {name for members in groups if members.group.external for name in members.ids}
-        if meter is not None and self._follower.position(meter) is None:
+        if meter is not None and self._ledger_tail.position(meter) is None:
             raise NdsmError(f"This run has no meter {meter[:64]!r}.")
         if meter in external:
             raise NdsmError(f"Someone else runs {meter}, so it takes no fault from here.")
         return np.array([name not in external and meter in (None, name) for name in ids])
 
 
-async def _granted(seat: DashboardOperator, action: str, **fields: Any) -> Ack:
-    ack = await seat.request(action, **fields)
+async def _granted(operator: DashboardOperator, action: str, **fields: Any) -> Ack:
+    ack = await operator.request(action, **fields)
     if not ack.accepted:
         raise NdsmError(ack.reason or "The utility said no.")
     return ack
 
 
 @asynccontextmanager
-async def _held(seat: DashboardOperator, before: int | None, settings: Settings) -> AsyncIterator[bool]:
+async def _held(operator: DashboardOperator, before: int | None, settings: Settings) -> AsyncIterator[bool]:
     """Hold the run between two days, then let it go on as before. Yields whether it stays paused."""
-    day = (await _granted(seat, "pause")).day
+    day = (await _granted(operator, "pause")).day
     try:
         async with asyncio.timeout(settings.timing.enrolment_seconds + 3 * settings.timing.deadline_seconds):
-            await seat.until(
-                lambda: seat.has_ended or (seat.pace and seat.pace.paused and seat.pace.pause_at == day)
+            await operator.until(
+                lambda: (
+                    operator.has_ended
+                    or (operator.pace and operator.pace.paused and operator.pace.pause_at == day)
+                )
             )
-        if seat.has_ended:
+        if operator.has_ended:
             raise NdsmError("The run has ended.")
         yield before is not None and before <= day
     except TimeoutError:
         raise NdsmError("The day that is open has not ended. Try again when it has.") from None
     finally:
-        if not seat.has_ended and not seat.task.done():
-            await seat.request("resume", day=None if before is None else max(before, day))
+        if not operator.has_ended and not operator.task.done():
+            await operator.request("resume", day=None if before is None else max(before, day))
 
 
-async def _next_turn(ledger: Ledger, candidates: Bools, press: ButtonRequest) -> tuple[int, str]:
+async def _next_turn(ledger: Ledger, candidates: Bools, button: ButtonRequest) -> tuple[int, str]:
     """The first day on which one of the candidates is asked if all comply, and which one."""
     term, standing, ids = ledger.last_term(), ledger.standing(), ledger.settings.roster.meters
     assert term and standing
     first, end = standing.day, min(ledger.settings.days, standing.day + _MOST_DAYS_AHEAD)
-    answering = candidates & ~standing.silent if press.meter is None else candidates
+    answering = candidates & ~standing.silent if button.meter is None else candidates
     punished = standing.punished_until >= end
     while standing.day < end and not punished:
         day = Day(term, standing)
@@ -133,11 +136,11 @@ async def _next_turn(ledger: Ledger, candidates: Bools, press: ButtonRequest) ->
         day.close_round()
         _, standing = day.settle(ledger.run)
         await asyncio.sleep(0)
-    if press.action == "silence" and answering.any():
+    if button.action == "silence" and answering.any():
         return first, ids[int(answering.argmax())]
     if punished:
         raise NdsmError(
             "The punishment lasts to the end of the run, so nobody is asked, and nobody can refuse."
         )
-    who = f"{press.meter} is not" if press.meter else "No household is"
+    who = f"{button.meter} is not" if button.meter else "No household is"
     raise NdsmError(f"{who} due to be asked up to day {end - 1}, and only one that is asked can refuse.")

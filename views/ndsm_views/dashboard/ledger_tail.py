@@ -64,7 +64,7 @@ class LedgerTail:
         self.problem: str | None = None
         #: The ledger's days, which `history` may still be catching up with.
         self.settled_days = 0
-        self.has_looked = asyncio.Event()
+        self.has_polled = asyncio.Event()
         self._last_read = time.monotonic()
 
     @property
@@ -74,12 +74,12 @@ class LedgerTail:
     async def follow(self) -> None:
         while True:
             began = time.monotonic()
-            await self.look()
+            await self.poll()
             # Resting longer than it worked leaves most of a core to the run.
             rest = max(4 * (time.monotonic() - began), _POLL_SECONDS)
             await asyncio.sleep(min(rest, _LONGEST_REST_SECONDS))
 
-    async def look(self) -> None:
+    async def poll(self) -> None:
         try:
             if self.folder.ledger.exists():
                 await self._read()
@@ -88,7 +88,7 @@ class LedgerTail:
         except (NdsmError, OSError) as error:
             if time.monotonic() - self._last_read > _PATIENCE_SECONDS:
                 self._report(str(error))
-        self.has_looked.set()
+        self.has_polled.set()
 
     def position(self, meter: str) -> int | None:
         return self.history.ids.index(meter) if self.history and meter in self.history.ids else None
@@ -113,7 +113,7 @@ class LedgerTail:
             if (self.settled_days, history.settings.days) != (settled_days, ledger.settings.days):
                 self.settled_days, history.settings = settled_days, ledger.settings
                 self._on_change()
-            self.has_looked.set()
+            self.has_polled.set()
             if history.days == settled_days:
                 return
             for account in Accounts(ledger, self.fleet).days(history.days):

@@ -1,4 +1,4 @@
-"""The dashboard's seat at the broker: what is going on now, which the ledger does not hold."""
+"""The dashboard's connection to the broker: what is going on now, which the ledger does not hold."""
 
 import asyncio
 import logging
@@ -19,7 +19,7 @@ from ndsm_views.event_log import Event, Tone
 #: Asked again and again, since a run that is resumed has a new broker. None: there is no way in now.
 AccessSource = Callable[[], Access | None]
 
-_LOOK_SECONDS, _RETRY_SECONDS = 0.2, 2.0
+_POLL_SECONDS, _RETRY_SECONDS = 0.2, 2.0
 _MOST_EVENTS, _LONGEST_TEXT = 30, 300
 _HEARD = (
     *topics.PUBLIC,
@@ -49,7 +49,7 @@ class DashboardOperator(Operator):
     def connected(self, now: float) -> Iterable[Envelope]:
         if self._live.is_lost:
             self._live.is_lost = False
-            self._live.tell("note", "The broker is back.")
+            self._live.add_event("note", "The broker is back.")
         self._live.problem = None
         self._live.on_change()
         return super().connected(now)
@@ -60,7 +60,7 @@ class DashboardOperator(Operator):
         self.steered = 0
         if not self.has_ended:
             self._live.is_lost = True
-            self._live.tell("warning", "The dashboard lost the broker, and keeps trying.")
+            self._live.add_event("warning", "The dashboard lost the broker, and keeps trying.")
 
     def receive(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
         model = model_for(envelope.topic)
@@ -69,13 +69,13 @@ class DashboardOperator(Operator):
         try:
             message = decode(envelope, model)
         except Rejected as rejected:
-            self._live.tell("warning", f"A malformed message on {envelope.topic}: {rejected}")
+            self._live.add_event("warning", f"A malformed message on {envelope.topic}: {rejected}")
             return ()
         if isinstance(message, Notice | NoticeBatch):
             notes = message.meters.values() if isinstance(message, NoticeBatch) else [message]
             for note in (note for note in notes if note.kind == "rejected"):
                 sender = envelope.topic.split("/")[1]
-                self._live.tell("warning", f"A malformed or stray message from {sender}: “{note.text}”")
+                self._live.add_event("warning", f"A malformed or stray message from {sender}: “{note.text}”")
             return ()
         self._live.on_change()
         if isinstance(message, Status):
@@ -85,31 +85,31 @@ class DashboardOperator(Operator):
 
 
 class Live:
-    def __init__(self, source: AccessSource, follower: LedgerTail, on_change: Callable[[], None]) -> None:
-        self._source, self._follower, self.on_change = source, follower, on_change
-        self.seat: DashboardOperator | None = None
+    def __init__(self, source: AccessSource, ledger_tail: LedgerTail, on_change: Callable[[], None]) -> None:
+        self._source, self._ledger_tail, self.on_change = source, ledger_tail, on_change
+        self.operator: DashboardOperator | None = None
         self.is_lost = False
         self.problem: str | None = None
         #: Why the utility gave up, if it did.
         self.failure: str | None = None
         self.events: deque[Event] = deque(maxlen=_MOST_EVENTS)
 
-    def tell(self, tone: Tone, text: str) -> None:
-        price, history = self.seat.price if self.seat else None, self._follower.history
+    def add_event(self, tone: Tone, text: str) -> None:
+        price, history = self.operator.price if self.operator else None, self._ledger_tail.history
         heard = price.day + 1 if price and history and price.run == history.run else 0
-        day = max(self._follower.settled_days, heard)
+        day = max(self._ledger_tail.settled_days, heard)
         event = Event(day, day, tone, text[:_LONGEST_TEXT])
         if not self.events or self.events[-1] != event:
             self.events.append(event)
             self.on_change()
 
-    async def attend(self) -> None:
-        await self._follower.has_looked.wait()
+    async def keep_connected(self) -> None:
+        await self._ledger_tail.has_polled.wait()
         while True:
             try:
                 if access := self._wanted():
-                    await self._sit(access)
-                await asyncio.sleep(_LOOK_SECONDS)
+                    await self._stay_connected(access)
+                await asyncio.sleep(_POLL_SECONDS)
             except NdsmError as error:
                 if str(error) != self.problem:
                     self.problem = str(error)
@@ -118,19 +118,19 @@ class Live:
                 await asyncio.sleep(_RETRY_SECONDS)
 
     def _wanted(self) -> Access | None:
-        return None if self._follower.is_finished else self._source()
+        return None if self._ledger_tail.is_finished else self._source()
 
-    async def _sit(self, access: Access) -> None:
+    async def _stay_connected(self, access: Access) -> None:
         with access.lease(OPERATOR_LOGINS) as endpoint:
-            seat = self.seat = DashboardOperator(endpoint, self)
+            operator = self.operator = DashboardOperator(endpoint, self)
             try:
                 while self._wanted() == access:
-                    if (await asyncio.wait([seat.task], timeout=_LOOK_SECONDS))[0]:
-                        seat.task.result()
-                    if seat.programme:
-                        self.failure = seat.programme.reason
+                    if (await asyncio.wait([operator.task], timeout=_POLL_SECONDS))[0]:
+                        operator.task.result()
+                    if operator.programme:
+                        self.failure = operator.programme.reason
             finally:
-                self.seat = None
-                seat.task.cancel()
-                await asyncio.gather(seat.task, return_exceptions=True)
+                self.operator = None
+                operator.task.cancel()
+                await asyncio.gather(operator.task, return_exceptions=True)
                 self.on_change()

@@ -27,9 +27,9 @@ class PageState:
         self._frame: str | None = None
         self._changed = asyncio.Event()
         self._closed = False
-        self.follower = LedgerTail(folder, self._note_change)
-        self.live = Live(source, self.follower, self._note_change)
-        self.controls = Controls(self.follower, self.live)
+        self.ledger_tail = LedgerTail(folder, self._note_change)
+        self.live = Live(source, self.ledger_tail, self._note_change)
+        self.controls = Controls(self.ledger_tail, self.live)
 
     async def frames(self) -> AsyncIterator[str | None]:
         """None now and then while nothing changes, so that a dead connection is noticed."""
@@ -56,15 +56,18 @@ class PageState:
         self._changed = asyncio.Event()
 
     def _content(self) -> dict[str, Any]:
-        history, seat = self.follower.history, self.controls.seat()
-        events = [*self.live.events, *([*history.story.notable, *history.story.routine] if history else [])]
+        history, operator = self.ledger_tail.history, self.controls.steering_operator()
+        events = [
+            *self.live.events,
+            *([*history.event_log.notable, *history.event_log.routine] if history else []),
+        ]
         events.sort(key=lambda event: event.first)
         return {
             "name": self._name,
             "status": self._status(),
-            "problem": self.follower.problem or self.live.failure or self.live.problem,
-            "steerable": seat is not None,
-            "paused": seat is not None and _is_held(seat, self.controls.pause_at(seat)),
+            "problem": self.ledger_tail.problem or self.live.failure or self.live.problem,
+            "steerable": operator is not None,
+            "paused": operator is not None and _is_held(operator, self.controls.pause_at(operator)),
             "days": history.days if history else 0,
             "tiles": _tiles(history) if history else [],
             "events": [vars(event) for event in reversed(events)],
@@ -72,29 +75,29 @@ class PageState:
         }
 
     def _status(self) -> str:
-        history, seat = self.follower.history, self.live.seat
+        history, operator = self.ledger_tail.history, self.live.operator
         if history is None:
             return "Waiting for the run to start"
-        if history.days < self.follower.settled_days - 1 and not self.controls.seat():
+        if history.days < self.ledger_tail.settled_days - 1 and not self.controls.steering_operator():
             return "Reading the ledger"
-        if self.follower.is_finished:
+        if self.ledger_tail.is_finished:
             return "Finished"
         if self.live.failure:
             return "Failed"
-        if not (seat and seat.online):
+        if not (operator and operator.online):
             return "Not connected to a broker"
-        if seat.programme and seat.programme.run != history.run:
+        if operator.programme and operator.programme.run != history.run:
             return "The broker carries another run"
-        if not (seat.programme and (seat.utility_online or seat.has_ended)):
+        if not (operator.programme and (operator.utility_online or operator.has_ended)):
             return "Waiting for the utility"
-        if seat.programme.stage in ("enrolling", "offering"):
+        if operator.programme.stage in ("enrolling", "offering"):
             return "Enrolling and planning"
-        return "Paused" if seat.pace and seat.pace.paused else "Running"
+        return "Paused" if operator.pace and operator.pace.paused else "Running"
 
 
-def _is_held(seat: DashboardOperator, pause_at: int | None) -> bool:
+def _is_held(operator: DashboardOperator, pause_at: int | None) -> bool:
     """Also while the last day before the pause is open, as it is in a step."""
-    return pause_at is not None and pause_at <= (seat.price.day + 1 if seat.price else 0) + 1
+    return pause_at is not None and pause_at <= (operator.price.day + 1 if operator.price else 0) + 1
 
 
 def _tiles(history: History) -> list[dict[str, str]]:

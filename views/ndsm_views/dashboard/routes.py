@@ -56,21 +56,21 @@ class _LoopbackNamesOnly:
         await answer(scope, receive, send)
 
 
-def application(board: PageState, token: str, loopback: bool) -> Starlette:
+def application(page_state: PageState, token: str, loopback: bool) -> Starlette:
     async def health(_: Request) -> Response:
         return JSONResponse({"status": "ok"})
 
     async def events(_: Request) -> Response:
-        return StreamingResponse(_stream(board), media_type="text/event-stream")
+        return StreamingResponse(_stream(page_state), media_type="text/event-stream")
 
     async def meter(request: Request) -> Response:
         name = request.query_params.get("id", "")
         return JSONResponse(
-            board.follower.meter(name) or {"message": f"This run has no meter {name[:64]!r}."}
+            page_state.ledger_tail.meter(name) or {"message": f"This run has no meter {name[:64]!r}."}
         )
 
     async def control(request: Request) -> Response:
-        return _refusal(request, token) or await _press(request, board)
+        return _refusal(request, token) or await _handle_button(request, page_state)
 
     files = [plotly_script(), CHARTS_SCRIPT, PAGE_STYLE, _STATIC / "dashboard.js", _STATIC / "dashboard.css"]
     routes = [
@@ -91,9 +91,9 @@ def _file(address: str, path: Path) -> Route:
     return Route(address, serve)
 
 
-async def _stream(board: PageState) -> AsyncIterator[str]:
+async def _stream(page_state: PageState) -> AsyncIterator[str]:
     yield "retry: 1000\n\n"
-    async for frame in board.frames():
+    async for frame in page_state.frames():
         yield f"data: {frame}\n\n" if frame else ":\n\n"
 
 
@@ -107,17 +107,17 @@ def _refusal(request: Request, token: str) -> Response | None:
     return None
 
 
-async def _press(request: Request, board: PageState) -> Response:
+async def _handle_button(request: Request, page_state: PageState) -> Response:
     body = b""
     try:
         async for chunk in request.stream():
             if len(body := body + chunk) > _MOST_BODY_BYTES:
                 return _said(f"A request may have {_MOST_BODY_BYTES} bytes at most.", 413)
-        press = ButtonRequest.model_validate_json(body)
+        button = ButtonRequest.model_validate_json(body)
     except (ValidationError, ClientDisconnect):
         return _said('Send {"action": "pause"}, or resume, step, refuse or silence.', 400)
     try:
-        return JSONResponse({"done": True, "message": await board.controls.press(press)})
+        return JSONResponse({"done": True, "message": await page_state.controls.handle(button)})
     except NdsmError as error:
         # The request was sound, and "no" is its answer.
         return _said(str(error), 200)

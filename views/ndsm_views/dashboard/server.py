@@ -36,18 +36,18 @@ class Dashboard:
         #: With the token in its fragment, which a browser sends to nobody.
         self.url = url
         self.ended: Future[None] = Future()
-        self._lent: Access | None = None
-        self.board = PageState(folder, source or (lambda: self._lent))
+        self._access: Access | None = None
+        self.page_state = PageState(folder, source or (lambda: self._access))
 
     @asynccontextmanager
-    async def seated(self, access: Access) -> AsyncIterator[None]:
-        """Lend the way into a grid to a dashboard without a source. It leaves before the broker stops."""
-        self._lent = access
+    async def connected_to(self, access: Access) -> AsyncIterator[None]:
+        """For a dashboard without a source of logins. It disconnects before the broker stops."""
+        self._access = access
         try:
             yield
         finally:
-            self._lent = None
-            while self.board.live.seat and not self.ended.done():
+            self._access = None
+            while self.page_state.live.operator and not self.ended.done():
                 await asyncio.sleep(0.02)
 
     def wait_until_stopped(self) -> None:
@@ -70,7 +70,7 @@ def serving(
     def work(listener: socket.socket) -> None:
         try:
             with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-                dashboard.ended.set_result(runner.run(_serve(dashboard.board, token, listener, stop)))
+                dashboard.ended.set_result(runner.run(_serve(dashboard.page_state, token, listener, stop)))
         except Exception as error:
             log.warning("The dashboard stopped: %r", error)
             dashboard.ended.set_exception(error)
@@ -93,9 +93,9 @@ def serving(
         thread.join(3 * _GOODBYE_SECONDS)
 
 
-async def _serve(board: PageState, token: str, listener: socket.socket, stop: threading.Event) -> None:
+async def _serve(page_state: PageState, token: str, listener: socket.socket, stop: threading.Event) -> None:
     config = uvicorn.Config(
-        application(board, token, is_loopback(listener.getsockname()[0])),
+        application(page_state, token, is_loopback(listener.getsockname()[0])),
         lifespan="off",
         ws="none",
         log_config=None,
@@ -107,7 +107,11 @@ async def _serve(board: PageState, token: str, listener: socket.socket, stop: th
     )
     server = uvicorn.Server(config)
     http = asyncio.create_task(server.serve([listener]))
-    tasks = [http, asyncio.create_task(board.follower.follow()), asyncio.create_task(board.live.attend())]
+    tasks = [
+        http,
+        asyncio.create_task(page_state.ledger_tail.follow()),
+        asyncio.create_task(page_state.live.keep_connected()),
+    ]
     try:
         while not stop.is_set():
             for failed in (await asyncio.wait(tasks, timeout=0.1))[0]:
@@ -117,9 +121,9 @@ async def _serve(board: PageState, token: str, listener: socket.socket, stop: th
             task.cancel()
         await asyncio.wait(tasks[1:])
         with suppress(TimeoutError):
-            await asyncio.wait_for(board.follower.look(), _GOODBYE_SECONDS / 2)
+            await asyncio.wait_for(page_state.ledger_tail.poll(), _GOODBYE_SECONDS / 2)
     finally:
-        board.close()
+        page_state.close()
         server.should_exit = True
         await http
 

@@ -34,7 +34,7 @@ _FRAME_SHARE = 5
 
 
 class Monitor(App[None]):
-    """Shows a picture that something else keeps up to date: a tap through `intake`, or the `player`."""
+    """Shows a `GridState`, which a tap feeds through `input_priority`, or else the `player` does."""
 
     CSS_PATH = "app.tcss"
     ENABLE_COMMAND_PALETTE = False
@@ -53,16 +53,18 @@ class Monitor(App[None]):
         Binding("ctrl+c", "quit", priority=True),
     ]
 
-    def __init__(self, picture: GridState, wanted: Filter, source: str, player: Player | None = None) -> None:
+    def __init__(
+        self, grid_state: GridState, wanted: Filter, source: str, player: Player | None = None
+    ) -> None:
         super().__init__()
-        self._picture, self._source, self._player = picture, source, player
-        self._topics, self._households = TopicTree(picture, wanted), HouseholdsPane(picture, wanted)
+        self._grid_state, self._source, self._player = grid_state, source, player
+        self._topics, self._households = TopicTree(grid_state, wanted), HouseholdsPane(grid_state, wanted)
         self._selected: ScrollingRows = self._topics
         # Textual's own footer is rebuilt at each change of focus, which takes longer than all else here.
         self._input, self._keys = Input(select_on_focus=False), Static(id="keys")
         self._title, self._headline, self._details = Static(id="title"), Static(id="headline"), Static()
         self._pane = VerticalScroll(self._details, id="details")
-        self.intake = InputPriority(picture)
+        self.input_priority = InputPriority(grid_state)
         self._frozen = False
         self._next_frame_at = 0.0
 
@@ -82,7 +84,7 @@ class Monitor(App[None]):
 
     async def on_event(self, event: events.Event) -> None:
         if isinstance(event, events.Key | events.MouseDown):
-            self.intake.give_way()
+            self.input_priority.give_way()
         await super().on_event(event)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
@@ -119,7 +121,7 @@ class Monitor(App[None]):
     def _apply_filter(self) -> None:
         """Keys that come in a burst share one pass over the fleet."""
         if self._input.value != self._topics.wanted.text:
-            wanted = Filter(self._input.value, self._picture.grid)
+            wanted = Filter(self._input.value, self._grid_state.grid)
             self._topics.narrow(wanted)
             self._households.narrow(wanted)
             self._draw()
@@ -127,7 +129,7 @@ class Monitor(App[None]):
     def action_keep_filter(self) -> None:
         self.screen.set_focus(self._pane if self.screen.has_class("-enlarged") else self._selected)
 
-    def on_rows_moved(self, moved: ScrollingRows.Moved) -> None:
+    def on_scrolling_rows_moved(self, moved: ScrollingRows.Moved) -> None:
         if isinstance(self.focused, ScrollingRows):
             self._selected = self.focused
         self._pane.scroll_home(animate=False)
@@ -153,9 +155,9 @@ class Monitor(App[None]):
             self._next_frame_at = began + _FRAME_SHARE * (time.monotonic() - began)
 
     def _draw(self) -> None:
-        now = self._picture.time if self._player else time.time()
+        now = self._grid_state.time if self._player else time.time()
         self._title.update(self._title_line(), layout=False)
-        self._headline.update(headline(self._picture), layout=False)
+        self._headline.update(headline(self._grid_state), layout=False)
         self._topics.follow(now, self._households.follow())
         self._draw_details()
 
@@ -163,8 +165,8 @@ class Monitor(App[None]):
         text, name = Text(), self._households.key
         if self._selected is self._households:
             self._pane.border_title = "Household"
-            if name in self._picture.households:
-                text = details.of_household(self._picture, name)
+            if name in self._grid_state.households:
+                text = details.of_household(self._grid_state, name)
         else:
             self._pane.border_title = "Last message"
             if tally := self._topics.tally:
@@ -180,8 +182,8 @@ class Monitor(App[None]):
         elif self._frozen:
             status = ("view paused", WARNING)
         else:
-            status = ("live", GOOD) if self._picture.connected else ("reconnecting", BAD)
-        place = plain(f" · grid {self._picture.grid} · {self._source}")
+            status = ("live", GOOD) if self._grid_state.connected else ("reconnecting", BAD)
+        place = plain(f" · grid {self._grid_state.grid} · {self._source}")
         return Text.assemble(("ndsm monitor", "bold"), " · ", status, place)
 
 
@@ -195,16 +197,16 @@ async def show_live(
 ) -> None:
     source = ", ".join(endpoint.urls) + (" · recording" if listeners else "")
     monitor = Monitor(GridState(endpoint.grid), wanted, source)
-    async with tapping(endpoint, [*listeners, monitor.intake.take], wait_seconds) as task:
+    async with tapping(endpoint, [*listeners, monitor.input_priority.take], wait_seconds) as task:
         await _show(monitor, task)
 
 
 async def show_recording(recording: Recording, wanted: Filter) -> None:
-    picture = GridState(recording.grid)
-    player = Player(recording, picture)
+    grid_state = GridState(recording.grid)
+    player = Player(recording, grid_state)
     task = asyncio.create_task(player.play())
     try:
-        await _show(Monitor(picture, wanted, recording.path.name, player), task)
+        await _show(Monitor(grid_state, wanted, recording.path.name, player), task)
         if task.done():
             task.result()
     finally:

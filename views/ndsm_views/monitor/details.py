@@ -21,47 +21,47 @@ _MOST_CHARACTERS = 2000
 def of_topic(tally: MessageCount, only_malformed: bool) -> Text:
     bad = tally.last_malformed
     shown = [bad] if only_malformed or tally.last is bad else [tally.last, bad]
-    return Text("\n\n").join(of_message(sighting) for sighting in shown if sighting)
+    return Text("\n\n").join(of_message(seen) for seen in shown if seen)
 
 
 def of_message(kept: SeenMessage) -> Text:
     # A copy, so that the decoded message is not kept.
-    sighting = SeenMessage(kept.time, kept.topic, kept.payload, kept.retained)
-    when = datetime.fromtimestamp(sighting.time).strftime("%H:%M:%S")
-    facts = f"  {when}, {len(sighting.payload):,} bytes{', retained' * sighting.retained}\n"
-    text = Text.assemble((plain(sighting.topic), "bold"), (facts, QUIET))
-    if sighting.message is None:
-        return text.append(f"malformed: {plain(sighting.problem or '')}\n", BAD).append(plain(sighting.text))
-    fields = {name: value for name, value in sighting.message if name not in ("version", "run")}
+    seen = SeenMessage(kept.time, kept.topic, kept.payload, kept.retained)
+    when = datetime.fromtimestamp(seen.time).strftime("%H:%M:%S")
+    facts = f"  {when}, {len(seen.payload):,} bytes{', retained' * seen.retained}\n"
+    text = Text.assemble((plain(seen.topic), "bold"), (facts, QUIET))
+    if seen.message is None:
+        return text.append(f"malformed: {plain(seen.problem or '')}\n", BAD).append(plain(seen.text))
+    fields = {name: value for name, value in seen.message if name not in ("version", "run")}
     long = {name: value for name, value in fields.items() if isinstance(value, list | dict) and value}
     short = {name: value for name, value in fields.items() if name not in long}
     lines = [Text("  ").join(_field(*each) for each in short.items())] if short else []
     return text + Text("\n").join([*lines, *(_field(*each) for each in long.items())])
 
 
-def of_household(picture: GridState, name: str) -> Text:
-    sender, verdict = picture.households[name], picture.verdict
-    link = {True: "online", False: "offline", None: "no status seen"}[picture.is_online(name)]
+def of_household(grid_state: GridState, name: str) -> Text:
+    sender, last_day = grid_state.households[name], grid_state.last_day
+    link = {True: "online", False: "offline", None: "no status seen"}[grid_state.is_online(name)]
     text = Text.assemble((plain(name), "bold"), "  ", (link, STYLES.get(link, "")))
     if not sender.startswith("meter/"):
         text.append(f", through {plain(sender)}")
-    if name in picture.removed:
+    if name in grid_state.removed:
         text.append(", removed from the programme", BAD)
-    if verdict and (outcome := verdict.outcome(name)):
+    if last_day and (outcome := last_day.outcome(name)):
         text.append(
-            f"\nDay {verdict.price.day}: {'asked to shift' if name in verdict.asked else 'not asked'}, "
+            f"\nDay {last_day.price.day}: {'asked to shift' if name in last_day.asked else 'not asked'}, "
         )
         text.append(outcome, STYLES.get(outcome, ""))
         if outcome == "unclear":
             text.append(" (the traffic seen does not show whom the utility counted)")
-    if picture.open_day and name in picture.open_day.waiting:
-        text.append(f"\nDay {picture.open_day.number}: the utility is waiting for its action")
+    if grid_state.open_day and name in grid_state.open_day.waiting:
+        text.append(f"\nDay {grid_state.open_day.number}: the utility is waiting for its action")
     text.append(
-        f"\nDays seen: {picture.days_asked[name]:,} asked, {picture.days_deviated[name]:,} deviated, "
-        f"{picture.days_silent[name]:,} silent"
+        f"\nDays seen: {grid_state.days_asked[name]:,} asked, {grid_state.days_deviated[name]:,} deviated, "
+        f"{grid_state.days_silent[name]:,} silent"
     )
     for kind in ("recommendation", "action", "notice") if sender.startswith("meter/") else ():
-        if (tally := picture.traffic.on(f"{sender}/{kind}")) and tally.last:
+        if (tally := grid_state.traffic.on(f"{sender}/{kind}")) and tally.last:
             text.append("\n\n").append(of_message(tally.last))
     return text
 

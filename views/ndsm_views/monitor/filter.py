@@ -37,14 +37,12 @@ class Filter:
             rest.difference_update(matching)
         return admitted
 
-    def admits(self, sighting: SeenMessage) -> bool:
+    def admits(self, seen: SeenMessage) -> bool:
         """A batch also matches where one of its meters would, on a topic of its own."""
-        if self.only_malformed and sighting.message is not None:
+        if self.only_malformed and seen.message is not None:
             return False
-        kind = sighting.topic.rpartition("/")[2]
-        return self.admits_topic(sighting.topic) or bool(
-            self.admitted_meters(sighting.batched_meters(), [kind])
-        )
+        kind = seen.topic.rpartition("/")[2]
+        return self.admits_topic(seen.topic) or bool(self.admitted_meters(seen.batched_meters(), [kind]))
 
 
 def _test(word: str, root: str) -> Callable[[str], object]:

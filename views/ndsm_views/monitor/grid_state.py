@@ -29,7 +29,7 @@ class GridState:
         self.price: m.Price | None = None
         self.pace: m.Pace | None = None
         self.open_day: OpenDay | None = None
-        self.verdict: DayOutcome | None = None
+        self.last_day: DayOutcome | None = None
         #: Each household's connection, as a key of `online`.
         self.households = {key[6:]: key for key in self.online if key.startswith("meter/")}
         self.days_asked: Counter[str] = Counter()
@@ -69,9 +69,9 @@ class GridState:
             return set(self.last_deviated)
         if state == "waiting":
             return self.open_day.waiting if self.open_day else set()
-        if self.verdict is None:
+        if self.last_day is None:
             return set()
-        return self.verdict.asked if state == "asked" else self.verdict.silent
+        return self.last_day.asked if state == "asked" else self.last_day.silent
 
     def _take_link(self, up: bool) -> None:
         self.connected, self._between_days = up, False
@@ -81,10 +81,10 @@ class GridState:
             # A restarted broker sends no wills. Whoever is still there says so again.
             self.online.clear()
 
-    def _take_announcement(self, message: m.Programme | m.Price | m.Pace, sighting: SeenMessage) -> None:
+    def _take_announcement(self, message: m.Programme | m.Price | m.Pace, seen: SeenMessage) -> None:
         if message.run != self.run:
             # Retained messages come in any order, and an earlier run's may be among them.
-            if self.programme and sighting.retained and sighting.topic != topics.PROGRAMME:
+            if self.programme and seen.retained and seen.topic != topics.PROGRAMME:
                 return
             self._begin(message.run)
         if isinstance(message, m.Programme):
@@ -95,19 +95,19 @@ class GridState:
             self._between_days |= message.paused
         elif self.price is None or message.day > self.price.day:
             self._settle(message)
-            self._between_days |= self.verdict is not None and not sighting.retained
+            self._between_days |= self.last_day is not None and not seen.retained
 
     def _settle(self, price: m.Price) -> None:
-        day, self.price, self.verdict = self.open_day, price, None
+        day, self.price, self.last_day = self.open_day, price, None
         if day is None or day.number > price.day:
             return
         self.open_day = None
         if day.number == price.day:
-            self.verdict = day.settle(price)
-            self.days_asked.update(self.verdict.asked)
-            self.days_deviated.update(self.verdict.deviated)
-            self.days_silent.update(self.verdict.silent)
-            self.last_deviated |= dict.fromkeys(self.verdict.deviated, price.day)
+            self.last_day = day.settle(price)
+            self.days_asked.update(self.last_day.asked)
+            self.days_deviated.update(self.last_day.deviated)
+            self.days_silent.update(self.last_day.silent)
+            self.last_deviated |= dict.fromkeys(self.last_day.deviated, price.day)
 
     def _take_private(self, message: m.Message, sender: str) -> None:
         name = sender.partition("/")[2]

@@ -13,20 +13,20 @@ _MOST_NAMED = 3
 _MOST_BARS = 24
 
 
-def headline(picture: GridState) -> Text:
-    price = picture.price
+def headline(grid_state: GridState) -> Text:
+    price = grid_state.price
     if price is None:
         settled = [Text.assemble(_label("Day"), ("none is settled yet", QUIET)), _label("Load")]
     else:
-        settled = [_day(price, picture), _load(price, picture.programme)]
-    return Text("\n", no_wrap=True, overflow="ellipsis").join([*settled, _label("Now") + _now(picture)])
+        settled = [_day(price, grid_state), _load(price, grid_state.programme)]
+    return Text("\n", no_wrap=True, overflow="ellipsis").join([*settled, _label("Now") + _now(grid_state)])
 
 
 def _label(word: str) -> Text:
     return Text.assemble((f"{word:<6} ", "bold"))
 
 
-def _day(price: Price, picture: GridState) -> Text:
+def _day(price: Price, grid_state: GridState) -> Text:
     line = _label(f"Day {price.day}").append(price.state, STYLES[price.state])
     low, high = min(price.price_per_kwh, default=0), max(price.price_per_kwh, default=0)
     line.append(f" · {low:g} a kWh" if low == high else f" · {low:g} to {high:g} a kWh")
@@ -54,17 +54,17 @@ def _kwh(value: float) -> str:
     return f"{value:,.2f}" if abs(value) < 1000 else f"{value:,.0f}"
 
 
-def _now(picture: GridState) -> Text:
-    programme, day = picture.programme, picture.open_day
+def _now(grid_state: GridState) -> Text:
+    programme, day = grid_state.programme, grid_state.open_day
     if programme and programme.stage == "failed":
         return Text(f"the run failed: {plain(programme.reason or '')}", BAD)
     if programme and programme.stage == "finished":
         return Text(f"the run has finished its {programme.days:,} days")
-    if not picture.connected:
+    if not grid_state.connected:
         return Text("no link to the broker, so this may be out of date", BAD)
     if programme is None:
         return Text("waiting for the utility to start a run", WARNING)
-    if picture.online.get("utility") is False:
+    if grid_state.online.get("utility") is False:
         return Text("the utility is offline", BAD)
     if programme.stage != "running":
         what = "enrolments" if programme.stage == "enrolling" else "offers"
@@ -74,9 +74,9 @@ def _now(picture: GridState) -> Text:
         return Text(
             f"day {day.number} is open{standbys}: {len(day.asked):,} asked{_waiting_for(day.waiting)}"
         )
-    number = picture.price.day + 1 if picture.price else programme.day
+    number = grid_state.price.day + 1 if grid_state.price else programme.day
     upcoming = f"day {number}{_date(programme, number)}; the run has {programme.days:,} days"
-    if picture.pace and picture.pace.paused:
+    if grid_state.pace and grid_state.pace.paused:
         return Text.assemble(("paused", WARNING), f" before {upcoming}")
     return Text(f"next is {upcoming}")
 

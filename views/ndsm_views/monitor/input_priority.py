@@ -12,13 +12,13 @@ _GIVE_WAY_SECONDS = 0.2
 class InputPriority:
     """An answer takes dozens of turns of the event loop, and a large batch could be decoded in each."""
 
-    def __init__(self, picture: GridState) -> None:
-        self._picture = picture
+    def __init__(self, grid_state: GridState) -> None:
+        self._grid_state = grid_state
         self._held: deque[Event] | None = None
 
     def take(self, event: Event) -> None:
         if self._held is None:
-            self._picture.take(event)
+            self._grid_state.take(event)
         else:
             self._held.append(event)
 
@@ -31,4 +31,4 @@ class InputPriority:
     def _catch_up(self) -> None:
         held, self._held = self._held, None
         while held:
-            self._picture.take(held.popleft())
+            self._grid_state.take(held.popleft())

@@ -18,8 +18,8 @@ _FIGURES_WIDTH = 12
 class TopicTree(ScrollingRows):
     """A branch for each kind of topic, which opens into its senders. It adds up what the filter admits."""
 
-    def __init__(self, picture: GridState, wanted: Filter) -> None:
-        super().__init__(picture, wanted)
+    def __init__(self, grid_state: GridState, wanted: Filter) -> None:
+        super().__init__(grid_state, wanted)
         self._open: set[str] = set()
         self._totals: dict[str, MessageCount] = {}
         self._now = 0.0
@@ -31,7 +31,7 @@ class TopicTree(ScrollingRows):
     def follow(self, now: float, senders: set[str]) -> None:
         """`senders` are the connections of the households that the filter admits."""
         self._now, keys, narrowed = now, [], bool(self.wanted.text.strip())
-        for name, branch in self.picture.traffic.branches.items():
+        for name, branch in self.grid_state.traffic.branches.items():
             topics = self._matching(branch.topics, senders) if narrowed else list(branch.topics)
             if not topics:
                 continue
@@ -43,7 +43,7 @@ class TopicTree(ScrollingRows):
             if name in self._open:
                 keys += [_LEAF + topic for topic in sorted(topics, key=in_order)]
         self.show(keys)
-        total = self.picture.traffic.total
+        total = self.grid_state.traffic.total
         self.border_title = Text(f"Topics: {total.count:,} messages")
         self.border_subtitle = Text(f"! {total.malformed:,} malformed", BAD) if total.malformed else None
 
@@ -76,7 +76,9 @@ class TopicTree(ScrollingRows):
 
     def _tally(self, key: str) -> MessageCount:
         return (
-            self._totals[key[1:]] if key[0] == _BRANCH else self.picture.traffic.on(key[1:]) or MessageCount()
+            self._totals[key[1:]]
+            if key[0] == _BRANCH
+            else self.grid_state.traffic.on(key[1:]) or MessageCount()
         )
 
     def _matching(self, topics: dict[str, MessageCount], senders: set[str]) -> list[str]:
@@ -93,7 +95,7 @@ class TopicTree(ScrollingRows):
         sender, _, kind = topic.rpartition("/")
         if sender not in senders:
             return False
-        households = self.picture.households
+        households = self.grid_state.households
         key = f"{topic} {len(households)}"
         if key not in self.admitted:
             own = (name for name, via in households.items() if via == sender)
@@ -108,42 +110,42 @@ def _opens(branch: str) -> bool:
 class HouseholdsPane(ScrollingRows):
     """The last settled day of each. Those who need attention come first."""
 
-    def __init__(self, picture: GridState, wanted: Filter) -> None:
-        super().__init__(picture, wanted)
+    def __init__(self, grid_state: GridState, wanted: Filter) -> None:
+        super().__init__(grid_state, wanted)
         self._name_width = 0
 
     def follow(self) -> set[str]:
         """Returns the connections of the households that are listed."""
-        picture, names = self.picture, self._matching()
+        grid_state, names = self.grid_state, self._matching()
         names.sort(key=in_order)
-        offline = picture.having("offline")
-        day = picture.verdict
+        offline = grid_state.having("offline")
+        day = grid_state.last_day
         urgent = (day.unclear, day.silent, day.deviated) if day else ()
-        for first in (picture.having("asked"), picture.last_deviated, offline, *urgent):
+        for first in (grid_state.having("asked"), grid_state.last_deviated, offline, *urgent):
             if first:
                 names.sort(key=first.__contains__, reverse=True)
         self.show(names)
         self._name_width = max(map(len, names), default=0)
-        everyone = len(picture.households)
+        everyone = len(grid_state.households)
         listed = f"{everyone:,}" if len(names) == everyone else f"{len(names):,} of {everyone:,}"
         self.border_title = Text(f"Households: {listed}")
-        connections = Counter(picture.households.values())
-        online = f"{sum(map(connections.__getitem__, filter(picture.online.get, connections))):,} online"
+        connections = Counter(grid_state.households.values())
+        online = f"{sum(map(connections.__getitem__, filter(grid_state.online.get, connections))):,} online"
         self.border_subtitle = Text(f"{online}, {len(offline):,} offline" if offline else online)
-        return set(map(picture.households.__getitem__, names))
+        return set(map(grid_state.households.__getitem__, names))
 
     def heading(self, width: int) -> Text:
-        day = f"Day {self.picture.price.day}" if self.picture.price else "Day"
+        day = f"Day {self.grid_state.price.day}" if self.grid_state.price else "Day"
         return self._columns(width, "Meter", "Link", "Asked", day, "Deviated")
 
     def row(self, key: str, width: int) -> Text:
-        picture, verdict = self.picture, self.picture.verdict
-        if key not in picture.households:  # A new run has begun since the list was made.
+        grid_state, last_day = self.grid_state, self.grid_state.last_day
+        if key not in grid_state.households:  # A new run has begun since the list was made.
             return Text()
-        link = {True: "online", False: "offline", None: "?"}[picture.is_online(key)]
-        asked = "yes" if verdict and key in verdict.asked else ""
-        last = f"day {picture.last_deviated[key]}" if key in picture.last_deviated else ""
-        return self._columns(width, key, link, asked, verdict.outcome(key) if verdict else "", last)
+        link = {True: "online", False: "offline", None: "?"}[grid_state.is_online(key)]
+        asked = "yes" if last_day and key in last_day.asked else ""
+        last = f"day {grid_state.last_deviated[key]}" if key in grid_state.last_deviated else ""
+        return self._columns(width, key, link, asked, last_day.outcome(key) if last_day else "", last)
 
     def _columns(self, width: int, name: str, link: str, asked: str, outcome: str, last: str) -> Text:
         """Where room is short, the link gives way before the meter's id does."""
@@ -158,16 +160,18 @@ class HouseholdsPane(ScrollingRows):
         )
 
     def _matching(self) -> list[str]:
-        picture, wanted, admitted = self.picture, self.wanted, self.admitted
-        names = list(picture.households)
+        grid_state, wanted, admitted = self.grid_state, self.wanted, self.admitted
+        names = list(grid_state.households)
         if not wanted.text.strip():
             return names
         for state in wanted.states:
-            names = list(filter(picture.having(state).__contains__, names))
+            names = list(filter(grid_state.having(state).__contains__, names))
         if wanted.only_malformed:
-            tallies = (each for branch in picture.traffic.branches.values() for each in branch.topics.items())
+            tallies = (
+                each for branch in grid_state.traffic.branches.values() for each in branch.topics.items()
+            )
             senders = {topic.rpartition("/")[0] for topic, tally in tallies if tally.malformed}
-            names = [name for name in names if picture.households[name] in senders]
+            names = [name for name in names if grid_state.households[name] in senders]
         new = [name for name in names if name not in admitted]
         admitted |= dict.fromkeys(new, False) | dict.fromkeys(wanted.admitted_meters(new), True)
         return [name for name in names if admitted[name]]

@@ -17,8 +17,8 @@ _SHORTEST_REST_SECONDS = 0.02
 class Player:
     """It keeps the recorded pace, but shortens long gaps, and rests on each settled day."""
 
-    def __init__(self, recording: Recording, picture: GridState) -> None:
-        self.recording, self._picture = recording, picture
+    def __init__(self, recording: Recording, grid_state: GridState) -> None:
+        self.recording, self._grid_state = recording, grid_state
         self.mode: Mode = "playing"
         self._switched = asyncio.Event()
 
@@ -28,15 +28,15 @@ class Player:
             self._switched.set()
 
     async def play(self) -> None:
-        picture, owed_seconds = self._picture, 0.0
+        grid_state, owed_seconds = self._grid_state, 0.0
         for event in self.recording.events():
-            owed_seconds += max(event.time - picture.time, 0) if picture.time else 0
+            owed_seconds += max(event.time - grid_state.time, 0) if grid_state.time else 0
             if owed_seconds >= _SHORTEST_REST_SECONDS:
                 await self._rest(min(owed_seconds, _LONGEST_GAP_SECONDS))
                 owed_seconds = 0
-            price = picture.price
-            picture.take(event)
-            settled = picture.price is not price
+            price = grid_state.price
+            grid_state.take(event)
+            settled = grid_state.price is not price
             if settled and self.mode == "stepping":
                 self.mode = "paused"
             await self._rest(_DAY_SECONDS if settled else 0)

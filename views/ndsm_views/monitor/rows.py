@@ -51,9 +51,9 @@ class ScrollingRows(ScrollView, can_focus=True):
             super().__init__()
             self.reshaped = reshaped
 
-    def __init__(self, picture: GridState, wanted: Filter) -> None:
+    def __init__(self, grid_state: GridState, wanted: Filter) -> None:
         super().__init__()
-        self.picture, self.wanted = picture, wanted
+        self.grid_state, self.wanted = grid_state, wanted
         self.keys: Sequence[str] = ()
         self.cursor = 0
         self._has_moved = False
@@ -95,10 +95,10 @@ class ScrollingRows(ScrollView, can_focus=True):
             nothing = "Nothing matches the filter." if self.wanted.text.strip() else "Nothing seen yet."
             text = Text.assemble((nothing if y == 1 else "", QUIET))
         # Most rows are the same from one frame to the next.
-        look = (text.plain, text.spans, width)
-        if y not in self._drawn or self._drawn[y][0] != look:
+        appearance = (text.plain, text.spans, width)
+        if y not in self._drawn or self._drawn[y][0] != appearance:
             strip = Strip(cell(text.copy(), width).render(self.app.console))
-            self._drawn[y] = look, strip.apply_style(self.rich_style)
+            self._drawn[y] = appearance, strip.apply_style(self.rich_style)
         return self._drawn[y][1]
 
     def action_move(self, rows: int) -> None:

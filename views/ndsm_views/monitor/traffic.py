@@ -46,13 +46,13 @@ class MessageCount:
         rate = sum(part.rate(last.time) for part in parts) if last else 0
         return cls(sum(part.count for part in parts), sum(part.malformed for part in parts), last, bad, rate)
 
-    def add(self, sighting: SeenMessage, malformed: bool) -> None:
+    def add(self, seen: SeenMessage, malformed: bool) -> None:
         self.count += 1
         # What the broker had retained was not sent now.
-        self._rate = self.rate(sighting.time) + (not sighting.retained) / _RATE_SECONDS
-        self.last = sighting
+        self._rate = self.rate(seen.time) + (not seen.retained) / _RATE_SECONDS
+        self.last = seen
         if malformed:
-            self.malformed, self.last_malformed = self.malformed + 1, sighting
+            self.malformed, self.last_malformed = self.malformed + 1, seen
 
     def rate(self, now: float) -> float:
         """Messages a second, as a moving average."""
@@ -72,10 +72,10 @@ class Traffic:
         self.total = MessageCount()
         self.branches = {name: Branch() for name in (*_FIRST, *MODELS, OTHER)}
 
-    def take(self, sighting: SeenMessage) -> None:
-        topic, malformed = sighting.topic, sighting.message is None
+    def take(self, seen: SeenMessage) -> None:
+        topic, malformed = seen.topic, seen.message is None
         # A copy without the decoded message, which is several times the size of its bytes.
-        kept = SeenMessage(sighting.time, topic, sighting.payload, sighting.retained)
+        kept = SeenMessage(seen.time, topic, seen.payload, seen.retained)
         name = branch_of(topic)
         branch = self.branches[name]
         self.total.add(kept, malformed)

@@ -16,7 +16,7 @@ _STATIC = Path(__file__).with_name("static")
 
 def write_report(folders: Sequence[RunFolder], most_for_baselines: int | None = None) -> Path:
     """In the first folder. A fleet of over `most_for_baselines` households gets no baselines."""
-    chapters = [
+    sections = [
         RunSection.read(folder, name, most_for_baselines)
         for folder, name in zip(folders, _names([folder.path for folder in folders]), strict=True)
     ]
@@ -24,8 +24,8 @@ def write_report(folders: Sequence[RunFolder], most_for_baselines: int | None = 
     templates.filters["amount"] = amount
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     page = templates.from_string(_text(_STATIC / "report.html.jinja")).render(
-        chapters=chapters,
-        data=[_data(chapter) for chapter in chapters],
+        sections=sections,
+        data=[_data(section) for section in sections],
         styles=[_text(PAGE_STYLE), _text(_STATIC / "report.css")],
         scripts=[_script(path) for path in (plotly_script(), CHARTS_SCRIPT, _STATIC / "report.js")],
     )
@@ -34,8 +34,8 @@ def write_report(folders: Sequence[RunFolder], most_for_baselines: int | None = 
     return folders[0].path / REPORT_NAME
 
 
-def _data(chapter: RunSection) -> dict[str, object]:
-    return {"name": chapter.name, "charts": chapter.history.charts()}
+def _data(section: RunSection) -> dict[str, object]:
+    return {"name": section.name, "charts": section.history.charts()}
 
 
 def _names(paths: Sequence[Path]) -> list[str]:
