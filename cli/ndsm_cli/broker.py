@@ -13,7 +13,9 @@ from ndsm.errors import InputError, NdsmError
 from ndsm_broker.local import LocalBroker, Tls
 from ndsm_broker.login import DEFAULT_CREDENTIALS
 from ndsm_cli import flags
+from ndsm_cli.data_flags import with_read_options
 from ndsm_cli.inputs import Inputs
+from ndsm_data.options import ReadOptions
 
 log = logging.getLogger(__name__)
 
@@ -33,9 +35,11 @@ def chosen_tls(wanted: bool, names: list[str] | None, client_certificates: bool)
     return Tls(tuple(names or ()), client_certificates) if wanted else None
 
 
+@with_read_options
 def command(
     scenario: flags.ScenarioFile = None,
     data: flags.Data = None,
+    count: flags.Count = None,
     hosting: flags.Hosting = None,
     folder: Annotated[
         Path, typer.Option("--dir", envvar="NDSM_DIR", help="Where to keep credentials and configuration.")
@@ -52,6 +56,8 @@ def command(
     tls_name: TlsNames = None,
     client_certificates: ClientCertificates = False,
     grid: flags.Grid = None,
+    *,
+    read_options: ReadOptions,
 ) -> None:
     """Run only the broker, with a login for each of the scenario's meters."""
     from ndsm_broker.credentials import Credentials, issue_credentials
@@ -61,7 +67,7 @@ def command(
 
     secure = chosen_tls(tls, tls_name, client_certificates)
     fleet, file = (
-        Inputs(scenario, data, hosting=hosting, grid=grid).fleet(),
+        Inputs(scenario, data, count, read_options, hosting=hosting, grid=grid).fleet(),
         folder / DEFAULT_CREDENTIALS.name,
     )
     places, earlier = place(fleet), Credentials.load(file) if file.exists() else None

@@ -3,7 +3,7 @@
 from fnmatch import fnmatchcase
 from math import isfinite
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,10 +11,16 @@ from ndsm.errors import InputError
 from ndsm.topics import DEFAULT_GRID
 from ndsm_broker.login import Access
 from ndsm_cli import flags
+from ndsm_cli.data_flags import with_read_options
+from ndsm_data.options import ReadOptions
 from ndsm_lab.hosting.host import Host
 from ndsm_lab.hosting.standalone import StandaloneMeters
 
+if TYPE_CHECKING:
+    from ndsm_lab.scenario.fleet import Fleet
 
+
+@with_read_options
 def command(
     scenario: flags.ScenarioFile = None,
     ids: Annotated[
@@ -26,6 +32,7 @@ def command(
         ),
     ] = None,
     data: flags.Data = None,
+    count: flags.Count = None,
     hosting: flags.Hosting = None,
     households: Annotated[
         Path | None,
@@ -40,16 +47,23 @@ def command(
     grid: flags.Grid = None,
     wait: flags.Wait = 60,
     json_logs: flags.JsonLogs = False,
+    *,
+    read_options: ReadOptions,
 ) -> None:
     """Run only meters, in this process, until the utility ends the run."""
-    if households and (scenario or ids or data or hosting):
+    if households and (scenario or ids or data or hosting or count or read_options.model_fields_set):
         raise InputError(
-            "--households says which meters to run. Leave out the scenario, --id, --data and --hosting."
+            "--households says which meters to run. "
+            "Leave out the scenario, --id, --hosting, and --data with its options."
         )
     if households:
         chosen, grid = [_from_file(households)], grid or DEFAULT_GRID
     else:
-        chosen, grid = _from_scenario(scenario, data, hosting, grid, ids)
+        from ndsm_cli.inputs import Inputs
+
+        chosen, grid = _from_scenario(
+            Inputs(scenario, data, count, read_options, hosting=hosting, grid=grid).fleet(), ids
+        )
     # `ndsm deploy` writes both files at once, so credentials that are missing will not appear.
     access = Access.find(grid, broker or (), credentials, 0 if households and credentials else wait)
     endpoints = {login: access.endpoint(login) for host in chosen for login in host.logins()}
@@ -65,13 +79,9 @@ def _from_file(path: Path) -> Host:
     return host.model_copy(update={"behaviour_folder": str(path.absolute().parent / host.behaviour_folder)})
 
 
-def _from_scenario(
-    file: Path | None, data: list[str] | None, hosting: str | None, grid: str | None, globs: list[str] | None
-) -> tuple[list[Host], str]:
-    from ndsm_cli.inputs import Inputs
+def _from_scenario(fleet: "Fleet", globs: list[str] | None) -> tuple[list[Host], str]:
     from ndsm_lab.hosting.placement import Placement, concentrators, hosts, lone_meters, place
 
-    fleet = Inputs(file, data, hosting=hosting, grid=grid).fleet()
     places = place(fleet)
     if globs:
         batched, lone = concentrators(places), lone_meters(fleet, places)

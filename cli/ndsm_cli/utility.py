@@ -13,16 +13,20 @@ from ndsm.errors import InputError
 from ndsm.topics import DEFAULT_GRID
 from ndsm_broker.login import Access
 from ndsm_cli import flags
+from ndsm_cli.data_flags import with_read_options
 from ndsm_cli.inputs import Inputs
 from ndsm_cli.outcome import keeping_results, show_results
+from ndsm_data.options import ReadOptions
 from ndsm_lab.faults.process import warn_of_unsent_signals
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.system.eventloop import run_until_stopped
 
 
+@with_read_options
 def command(
     scenario: flags.ScenarioFile = None,
     data: flags.Data = None,
+    count: flags.Count = None,
     days: flags.Days = None,
     out: flags.Out = None,
     hosting: flags.Hosting = None,
@@ -47,6 +51,8 @@ def command(
     all_meters: flags.AllMeters = False,
     metrics: flags.Metrics = None,
     json_logs: flags.JsonLogs = False,
+    *,
+    read_options: ReadOptions,
 ) -> None:
     """Run only the utility: enrol the scenario's meters, plan, and play the days."""
     from ndsm_deploy.utility import SettingsFile, claim, play
@@ -55,9 +61,13 @@ def command(
 
     if resume and out is None:
         raise InputError("--resume needs the run's folder. Add --out DIR.")
-    if settings_file and (scenario or data or hosting or days is not None):
+    inputs = Inputs(scenario, data, count, read_options, days, hosting, grid)
+    if settings_file and (
+        scenario or data or hosting or days is not None or count or read_options.model_fields_set
+    ):
         raise InputError(
-            "--settings says what to play. Leave out the scenario, --data, --days and --hosting."
+            "--settings says what to play. "
+            "Leave out the scenario, --data and its options, --days and --hosting."
         )
     folder = RunFolder(out) if out else RunFolder.unused()
     if settings_file:
@@ -72,7 +82,6 @@ def command(
         resume = resume and folder.scenario.exists()
         if not resume:
             folder.check_unused()
-        inputs = Inputs(scenario, data, days=days, hosting=hosting, grid=grid)
         fleet = inputs.resumed(folder) if resume else inputs.fleet()
         warn_of_unsent_signals(fleet.scenario.faults)
         access = Access.find(fleet.scenario.network.grid, broker or (), credentials, wait)

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import typer
@@ -63,3 +64,19 @@ def test_options_that_contradict_each_other_are_refused(typed):
 def test_the_flags_cost_no_heavy_import():
     code = "import sys, ndsm_cli.data; print({'numpy', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("name", ["broker", "utility", "meter"])
+def test_a_standalone_process_takes_the_reading_options(save, tmp_path, name):
+    words = [
+        Path(sys.executable).with_name("ndsm"),
+        name,
+        "--data",
+        save(table()),
+        "--count",
+        "3",
+        "--select",
+        "nobody",
+    ]
+    result = subprocess.run(words, capture_output=True, text=True, cwd=tmp_path)
+    assert (result.returncode, "no household matches --select nobody" in result.stderr) == (2, True)

@@ -78,6 +78,13 @@ def _cause(detail: ErrorDetails, owner: type[BaseModel], root: type[BaseModel]) 
         return "missing. Add it."
     if kind == "value_error":
         return str(context["error"])
+    if (
+        kind == "literal_error"
+        and isinstance(value, str)
+        and value.strip() in context["expected"].replace(",", "").split()
+        and value.strip().isdecimal()
+    ):
+        return f"{shown} is text, because it is in quotes. Write {key} = {value.strip()}."
     if kind == "literal_error" and key == "version":
         return f"this ndsm reads version 1 of the format, not {shown}. Upgrade ndsm."
     if kind == "literal_error":

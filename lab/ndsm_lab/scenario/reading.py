@@ -5,6 +5,7 @@ import copy
 import logging
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +70,14 @@ def _syntax_problem(message: str, text: str, path: Path) -> str:
     found = re.search(r" \(at line (\d+), column \d+\)", message)
     if not found:
         return f"not TOML: {message}. Close every bracket and quote."
-    line = text.split("\n")[int(found[1]) - 1].strip()
+    line = text.split("\n")[int(found[1]) - 1].strip(" \t")
+    # Pasted from a web page or a word processor. Between quotes and in a comment they do no harm.
+    bare = re.sub(r"\"[^\"]*\"|'[^']*'|#.*", "", line)
+    if unseen := [
+        letter for letter in bare if unicodedata.category(letter) in ("Zs", "Cf") and letter != " "
+    ]:
+        name = unicodedata.name(unseen[0]).lower() + f" (U+{ord(unseen[0]):04X})"
+        return f"line {found[1]}: {line[:80]!r} has a {name}. Type a plain space in its place."
     remedy = "Write key = value, with text in straight double quotes and a point in numbers."
     if "\\" in line:
         remedy = "Write a path with / or in 'single quotes'."
