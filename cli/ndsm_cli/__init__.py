@@ -1,50 +1,36 @@
-"""The `ndsm` command. Each subcommand is the `command` of the module of its name."""
+"""The `ndsm` command. Each subcommand is the `command` of the module of its name, with a line below."""
 
-import sys
-from importlib import import_module
-from typing import Annotated
-
-import typer
-
+from ndsm_cli.application import application
 from ndsm_lab.system.program import run_program
 
-_PANELS = {
-    "Play a scenario": ("run", "simulate", "plan", "paper"),
-    "Prepare one": ("init", "data"),
-    "Watch and steer": ("monitor", "dashboard", "inject", "report", "export"),
-    "Run one part": ("broker", "utility", "meter", "deploy"),
+_COMMANDS = {
+    "Prepare a scenario": {
+        "init": "Write a commented scenario to start from.",
+        "data": "Check how your meter files are understood.",
+    },
+    "Play it": {
+        "run": "Play the days over MQTT, with a broker, a utility and meters.",
+        "simulate": "Play them in memory, with the same results.",
+    },
+    "Watch and steer a run": {
+        "dashboard": "Serve a live page, with buttons to steer the run.",
+        "monitor": "Watch the messages in the terminal.",
+        "inject": "Apply a fault to a fleet that is running.",
+    },
+    "Analyse": {
+        "plan": "Show the plan and its costs, without playing a day.",
+        "report": "Write a page on one run or several, to share.",
+        "export": "Write a run's CSV files again.",
+        "paper": "Recompute the N-DSM paper's tables.",
+    },
+    "Run the parts separately": {
+        "broker": "Run only the broker.",
+        "utility": "Run only the utility.",
+        "meter": "Run only meters.",
+        "deploy": "Write the files that run a fleet in containers.",
+    },
 }
 
 
 def main() -> None:
-    run_program(lambda: _application(sys.argv[1:2])(prog_name="ndsm"))
-
-
-def _application(first_argument: list[str]) -> typer.Typer:
-    """Only the command that was asked for is imported, which keeps a meter small."""
-    application = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    application.callback()(_options)
-    everything = [(panel, name) for panel, names in _PANELS.items() for name in names]
-    for panel, name in [each for each in everything if [each[1]] == first_argument] or everything:
-        command = import_module(f"{__name__}.{name}").command
-        if isinstance(command, typer.Typer):
-            application.add_typer(command, name=name, rich_help_panel=panel)
-        else:
-            application.command(name, rich_help_panel=panel)(command)
-    return application
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print(f"ndsm {version('ndsm')}")
-        raise typer.Exit
-
-
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
-) -> None:
-    """A test bed for demand response: smart meters and their utility play N-DSM over real MQTT."""
+    run_program(lambda: application(_COMMANDS)(prog_name="ndsm"))

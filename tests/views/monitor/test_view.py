@@ -51,7 +51,7 @@ async def test_the_view_follows_a_live_run_into_punishment(tmp_path):
                     await sees(app, "Households: 0 of 30")
                     app.query_one("Input").value = "deviating"
                     await sees(app, "Households: 1 of 30", "meter/+/action 2 ")
-                    await pilot.click("Households", offset=(3, 2))
+                    await pilot.click("HouseholdsPane", offset=(3, 2))
                     await sees(app, "Day 1: asked to shift, deviated")
                     await pilot.press("q")
     assert app.return_code == 0
