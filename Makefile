@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 
 .PHONY: run test lint bench
 
-run: .venv/.product
+run: .venv/.product .venv/.mosquitto
 	$(BIN)/ndsm run $(ARGS)
 
 test: .venv/.dev
@@ -27,6 +27,11 @@ $(BIN)/python:
 
 .venv/.product: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable .
+	@touch $@
+
+# Tried once. If it fails, it says why, and the run uses NATS.
+.venv/.mosquitto: | .venv/.product
+	@$(BIN)/python -m ndsm_broker.fetch || true
 	@touch $@
 
 .venv/.dev .venv/.bench: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python

@@ -5,7 +5,7 @@ from typing import Self
 
 from ndsm_broker import nats
 from ndsm_broker.credentials import Credentials, new_password
-from ndsm_broker.engines import Engine
+from ndsm_broker.engines import Engine, Program, cluster_program
 from ndsm_broker.listener import Listener
 from ndsm_broker.ports import free_ports
 from ndsm_broker.retained import replicate_retained
@@ -19,6 +19,9 @@ class _Node(LocalBroker):
         """Rejoin the other two."""
         if not self.running:
             _start_together([self])
+
+    def _candidates(self) -> list[Program]:
+        return [cluster_program()]
 
     def _configure(self, credentials: Credentials, listener: Listener) -> Path:
         name = self._folder.name

@@ -45,11 +45,13 @@ def write_config(
     store: PurePath | None = None,
     name: str = "ndsm",
     cluster: Cluster | None = None,
+    older: bool = False,
 ) -> Path:
     """Write nats.conf, 0600, and return it.
 
     `store` is a folder that the broker may write to, by its path for the broker. Each node of a
     cluster needs a `name` of its own, and `retained.replicate_retained` once it has started.
+    `older` leaves out the two settings that servers before 2.15 may not know.
     """
     settings: dict[str, Any] = {
         "server_name": name,
@@ -64,6 +66,8 @@ def write_config(
         },
         "mqtt": _mqtt(listener, cluster),
     }
+    if older:
+        del settings["jetstream"]["limits"], settings["mqtt"]["js_api_timeout"]
     users = list(_users(credentials))
     if cluster:
         settings["cluster"] = _cluster(cluster, listener.tls)

@@ -11,7 +11,7 @@ from pathlib import Path
 from ndsm.errors import InputError, NdsmError
 from ndsm_broker import nats
 from ndsm_broker.credentials import Credentials
-from ndsm_broker.engines import require_program
+from ndsm_broker.engines import cluster_program
 from ndsm_broker.probe import PROBE_LOGIN, accepts
 from ndsm_broker.retained import ADMIN_LOGIN, replicate_retained
 
@@ -32,7 +32,7 @@ def serve_node(folder: Path, ready_file: Path) -> None:
     probe, password = credentials.endpoint(PROBE_LOGIN), credentials.endpoint(ADMIN_LOGIN).password or ""
     if not config.is_file():
         raise InputError(f"{config} does not exist. Run `ndsm deploy` again.")
-    command = [require_program("nats"), "-c", str(config)]
+    command = [str(cluster_program().path), "-c", str(config)]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, errors="replace") as server:
         try:
             awaited = {nats.LISTENING, nats.ELECTED}

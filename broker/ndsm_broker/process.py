@@ -9,12 +9,14 @@ from concurrent.futures import Future
 from pathlib import Path
 
 from ndsm.errors import NdsmError
+from ndsm.open_files import raise_open_file_limit
 
 _STOP_SECONDS = 3
 
 
 class BrokerProcess:
     def __init__(self, command: Sequence[str], folder: Path, log_file: Path) -> None:
+        raise_open_file_limit()
         if sys.platform != "win32":
             script = str(Path(__file__).with_name("exit_with_parent.py"))
             command = [sys.executable, "-I", "-S", script, str(os.getpid()), *command]

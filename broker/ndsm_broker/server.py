@@ -1,5 +1,6 @@
 """One Mosquitto or NATS server on this machine."""
 
+import logging
 import os
 import shutil
 import time
@@ -12,7 +13,7 @@ from ndsm.endpoint import Address
 from ndsm.errors import NdsmError
 from ndsm_broker import mosquitto, nats
 from ndsm_broker.credentials import Credentials, new_password
-from ndsm_broker.engines import Engine, default_engine, require_program
+from ndsm_broker.engines import Engine, Program, chosen_engine, default_engine, programs
 from ndsm_broker.listener import Listener, ServerTls
 from ndsm_broker.ports import PortInUseError, free_ports, require_free
 from ndsm_broker.probe import PROBE_LOGIN, accepts
@@ -27,6 +28,12 @@ _PROBE_SECONDS = 2
 _POLL_SECONDS = 0.005
 _PORT_ATTEMPTS = 5
 
+log = logging.getLogger(__name__)
+
+
+class CannotStart(NdsmError):
+    """This program does not run here. Another may."""
+
 
 @dataclass(frozen=True)
 class Tls:
@@ -37,7 +44,10 @@ class Tls:
 
 
 class LocalBroker:
-    """One broker process. Its port is known once it has started, and stays the same from then on."""
+    """One broker process. Its port is known once it has started, and stays the same from then on.
+
+    If a program cannot start, the next best is tried: of the other engine too, unless one was chosen.
+    """
 
     def __init__(
         self,
@@ -50,13 +60,16 @@ class LocalBroker:
         tls: Tls | None = None,
         log_file: Path | None = None,
     ) -> None:
-        self.engine: Engine = engine or default_engine()
+        self._chosen = engine or chosen_engine()
+        self.engine: Engine = self._chosen or default_engine()
+        self._program: Program | None = None
         self.log_file = (log_file or folder / "broker.log").absolute()
         self._folder = folder.resolve()
         self._credentials = replace(credentials, ca_file=None, client_folder=None)
         self._probe_password = new_password()
         self._host, self._port, self._tls = host.strip("[]"), port, tls
         self._process: BrokerProcess | None = None
+        self._has_served = False
 
     @property
     def urls(self) -> tuple[str, ...]:
@@ -66,6 +79,12 @@ class LocalBroker:
     @property
     def credentials(self) -> Credentials:
         return self._credentials.with_urls(self.urls)
+
+    @property
+    def program(self) -> Program:
+        """The build that runs, or that will be tried first."""
+        self._program = self._program or self._candidates()[0]
+        return self._program
 
     @property
     def running(self) -> bool:
@@ -79,10 +98,15 @@ class LocalBroker:
         """Return once the broker accepts MQTT connections."""
         if self.running:
             return
-        if self._port:
-            self._start_here()
-        else:
-            retry_taken_ports(self._start_anywhere)
+        # Once one has served, a restart is of the same.
+        *others, last = [self.program] if self._has_served else self._candidates()
+        for program in others:
+            try:
+                self._start_as(program)
+                return
+            except CannotStart as error:
+                log.warning("%s Trying the next broker program instead of %s.", error, program.path)
+        self._start_as(last)
 
     def stop(self) -> None:
         if self._process:
@@ -98,6 +122,17 @@ class LocalBroker:
 
     def __exit__(self, *_: object) -> None:
         self.stop()
+
+    def _candidates(self) -> list[Program]:
+        return programs(self._chosen)
+
+    def _start_as(self, program: Program) -> None:
+        self._program, self.engine = program, program.engine
+        if self._port:
+            self._start_here()
+        else:
+            retry_taken_ports(self._start_anywhere)
+        self._has_served = True
 
     def _start_anywhere(self) -> None:
         (self._port,) = free_ports(self._host, 1)
@@ -116,7 +151,7 @@ class LocalBroker:
             raise
 
     def _spawn(self) -> None:
-        program = require_program(self.engine)
+        program = str(self.program.path)
         require_free(self._host, self._port)
         listener = Listener(self._host, self._port, self._prepare_tls())
         config = self._configure(self._with_probe(), listener)
@@ -133,7 +168,8 @@ class LocalBroker:
             user = "root" if hasattr(os, "geteuid") and os.geteuid() == 0 else None
             return mosquitto.write_config(self._folder, credentials, listener, seen_as=PurePath(), user=user)
         self._clear_store()
-        return nats.write_config(self._folder, credentials, listener, store=STORE)
+        older = self.program.is_older_nats
+        return nats.write_config(self._folder, credentials, listener, store=STORE, older=older)
 
     def _clear_store(self) -> None:
         """Start empty, as Mosquitto does, and not from whatever a killed server left half written."""
@@ -171,14 +207,14 @@ class LocalBroker:
         if any("address already in use" in line.lower() for line in lines):
             raise PortInUseError(self._host, self._port)
         cause = next((line for line in lines if "Error" in line or "[FTL]" in line), lines[-1])
-        raise NdsmError(f"{self.engine} stopped as it started: {cause.rstrip('.')}. See {self.log_file}.")
+        raise CannotStart(f"{self.engine} stopped as it started: {cause.rstrip('.')}. See {self.log_file}.")
 
 
 def wait_until(ready: Callable[[], bool], broker: LocalBroker) -> None:
     deadline = time.monotonic() + _START_SECONDS
     while not ready():
         if time.monotonic() > deadline:
-            raise NdsmError(
+            raise CannotStart(
                 f"{broker.engine} accepted no connection within {_START_SECONDS} s. See {broker.log_file}."
             )
         time.sleep(_POLL_SECONDS)

@@ -62,7 +62,6 @@ def command(
     """Run only the broker, with a login for each of the scenario's meters."""
     from ndsm_broker.credentials import Credentials, issue_credentials
     from ndsm_lab.hosting.placement import concentrators, lone_meters, place
-    from ndsm_lab.launch.grid import ENGINE_NAMES
     from ndsm_lab.system.eventloop import run_until_stopped
 
     secure = chosen_tls(tls, tls_name, client_certificates)
@@ -83,9 +82,7 @@ def command(
     async def serve() -> None:
         with broker:
             broker.credentials.save(file)
-            print(
-                f"Broker: {ENGINE_NAMES[broker.engine]}, at {broker.urls[0]}. Credentials: {file}", flush=True
-            )
+            print(f"Broker: {broker.program}, at {broker.urls[0]}. Credentials: {file}", flush=True)
             log.info("Now start `ndsm utility` and `ndsm meter`. Ctrl-C stops the broker.")
             while broker.running:
                 await asyncio.sleep(0.25)

@@ -14,7 +14,7 @@ from broker.clients import ROOT, cut, dropped, log_in, send, street, topics_befo
 from ndsm.endpoint import UTILITY_LOGIN
 from ndsm.errors import InputError, NdsmError
 from ndsm.topics import PUBLIC, READ_BY_METER, own
-from ndsm_broker import engines, server
+from ndsm_broker import server
 from ndsm_broker.credentials import issue_credentials
 from ndsm_broker.local import LocalBroker, Tls, default_engine
 
@@ -87,25 +87,6 @@ async def test_a_port_taken_at_the_last_moment_is_exchanged(engine, tmp_path, ta
         assert await round_trip(broker) == b"x"
 
 
-def test_a_missing_engine_is_named_and_nats_becomes_the_default(tmp_path, monkeypatch):
-    monkeypatch.delenv("NDSM_ENGINE", raising=False)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setattr(engines, "_SBIN", (str(tmp_path),))
-    assert default_engine() == "nats"
-    with pytest.raises(NdsmError, match="Mosquitto is not installed"):
-        LocalBroker(tmp_path, street(), engine="mosquitto").start()
-
-
-def test_mosquitto_is_found_off_the_path_and_its_last_words_are_reported(tmp_path, monkeypatch):
-    (tmp_path / "mosquitto").write_text("#!/bin/sh\necho 'Error: Unknown option.'\n")
-    (tmp_path / "mosquitto").chmod(0o755)
-    monkeypatch.delenv("NDSM_ENGINE", raising=False)
-    monkeypatch.setenv("PATH", str(tmp_path / "empty"))
-    monkeypatch.setattr(engines, "_SBIN", (str(tmp_path),))
-    with pytest.raises(NdsmError, match="mosquitto stopped as it started: Error: Unknown option"):
-        LocalBroker(tmp_path / "broker", street()).start()
-
-
 def test_the_environment_chooses_the_engine(monkeypatch):
     monkeypatch.setenv("NDSM_ENGINE", "NATS")
     assert default_engine() == "nats"
@@ -146,7 +127,7 @@ sys.stdin.read()
 
 
 @linux_only
-def test_a_broker_may_open_more_files_than_its_parent_and_dies_with_it(engine, tmp_path):
+def test_a_broker_gets_all_the_files_that_it_may_open_and_dies_with_its_parent(engine, tmp_path):
     command = [sys.executable, "-c", PARENT, tmp_path, engine]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as parent:
         pid, port = map(int, parent.stdout.readline().split())

@@ -29,8 +29,6 @@ from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_lab.system.threads import in_thread
 
-ENGINE_NAMES = {"mosquitto": "Mosquitto", "nats": "the NATS server"}
-
 log = logging.getLogger(__name__)
 
 
@@ -88,7 +86,7 @@ async def launched(fleet: Fleet, folder: RunFolder, launch: Launch) -> AsyncIter
             await in_thread(broker.start)
             supervisor.watch(broker)
             access = Access(broker.credentials)
-            log.info("Broker: %s, at %s.", ENGINE_NAMES[broker.engine], broker.urls[0])
+            log.info("Broker: %s, at %s.", broker.program, broker.urls[0])
         login = stack.enter_context(access.lease(OPERATOR_LOGINS))
         also = [topics.UTILITY_ECHO] if any(isinstance(fault, Freeze) for fault in scenario.faults) else []
         operator = await stack.enter_async_context(operating(login, on_price=launch.on_price, also=also))

@@ -2,17 +2,18 @@
 
 import asyncio
 import signal
-import sys
 from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any, TypeVar
+
+from ndsm.open_files import raise_open_file_limit
 
 Result = TypeVar("Result")
 
 
 def run_until_stopped(work: Coroutine[Any, Any, Result]) -> Result:
     """Ctrl-C or SIGTERM cancels the work, lets it clean up, and then raises KeyboardInterrupt."""
-    _allow_many_connections()
+    raise_open_file_limit()
     # Windows' default loop cannot watch a socket for paho.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         try:
@@ -33,12 +34,3 @@ async def _stoppable(work: Coroutine[Any, Any, Result]) -> Result:
         with suppress(NotImplementedError):
             asyncio.get_running_loop().add_signal_handler(number, stop)
     return await work
-
-
-def _allow_many_connections() -> None:
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, hard if hard > 0 else 10240), hard))

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Self
 
+from ndsm.open_files import most_open_files
+
 # macOS has fork, but its system libraries may crash in a forked child.
 CAN_FORK = sys.platform == "linux"
-# What macOS allows when it reports no hard limit.
-_UNSTATED_OPEN_FILES = 10_240
 _CGROUP_LIMITS = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
 
 
@@ -32,7 +32,7 @@ class Limits:
 
         physical = psutil.virtual_memory().total
         memory = min([physical, *_cgroup_limits(root)])
-        return cls(memory, _open_files(), _ports(root), confined=memory < physical)
+        return cls(memory, most_open_files(), _ports(root), confined=memory < physical)
 
 
 def _cgroup_limits(root: Path) -> Iterator[int]:
@@ -45,15 +45,6 @@ def _cgroup_limits(root: Path) -> Iterator[int]:
             for group in (ours, *ours.parents):
                 if (limit := _text(root / "sys/fs/cgroup" / mount / group / name).strip()).isdecimal():
                     yield int(limit)
-
-
-def _open_files() -> float:
-    if sys.platform == "win32":
-        return math.inf
-    import resource
-
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    return max(soft, _UNSTATED_OPEN_FILES) if hard == resource.RLIM_INFINITY else hard
 
 
 def _ports(root: Path) -> float:
