@@ -1,12 +1,7 @@
 """A Compose project under test."""
 
-import functools
 import os
-import shutil
 import subprocess
-import tempfile
-import warnings
-from pathlib import Path
 
 from deploy.grids import play_until, services
 
@@ -24,27 +19,6 @@ def docker(*arguments, status=0, **environment):
     return done
 
 
-@functools.cache
-def base_has_cxx_runtime():
-    """Asked of the base image, so that a fault of our own image fails the tests."""
-    script = "import ctypes; ctypes.CDLL('libstdc++.so.6')"
-    return not docker("run", "--rm", "python:3.11-slim", "python", "-c", script, status=None).returncode
-
-
-def complete(image):
-    """numpy needs libstdc++. Where a stand-in base lacks it, our built image gets this machine's on top."""
-    if base_has_cxx_runtime():
-        return
-    warnings.warn(
-        "this engine's python:3.11-slim lacks libstdc++, so the tests add it to our image", stacklevel=1
-    )
-    library = next(Path("/usr/lib").glob("*-linux-gnu/libstdc++.so.6"))
-    with tempfile.TemporaryDirectory() as context:
-        shutil.copy(library, context)
-        Path(context, "Dockerfile").write_text(f"FROM {image}\nCOPY {library.name} {library}\n")
-        docker("build", "--tag", image, context)
-
-
 class Project:
     def __init__(self, folder, *options, **environment):
         self.folder, self._options, self._environment = folder, options, environment
@@ -53,12 +27,6 @@ class Project:
     def __call__(self, *arguments, status=0):
         file = self.folder / "compose.yaml"
         return docker("compose", "-f", file, *self._options, *arguments, status=status, **self._environment)
-
-    def build(self):
-        self("build")
-        for image in set(self("config", "--images").stdout.split()):
-            if image.startswith("ndsm"):
-                complete(image)
 
     def container(self, service):
         return self("ps", "--all", "--quiet", service).stdout.strip()

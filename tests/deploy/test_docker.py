@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from deploy.containers import Project, complete, docker
+from deploy.containers import Project, docker
 from deploy.grids import (
     assert_as_simulated,
     await_settled,
@@ -32,7 +32,6 @@ def image():
     if not shutil.which("docker") or docker("info", status=None).returncode:
         pytest.skip("no Docker engine answers")
     docker("build", "--tag", "ndsm:test", "--file", ROOT / "deploy" / "Dockerfile", ROOT)
-    complete("ndsm:test")
     return "ndsm:test"
 
 
@@ -45,7 +44,7 @@ def deploy(image, ndsm, tmp_path):
         ndsm("deploy", "compose", scenario, "--out", folder, *flags, *(() if build else ("--image", image)))
         projects.append(Project(folder))
         if build:
-            projects[-1].build()
+            projects[-1]("build")
         return projects[-1]
 
     yield generate
@@ -59,7 +58,7 @@ def test_the_committed_compose_file_plays_its_scenario_and_serves_the_dashboard(
     variables = {"NDSM_DAYS": "3", "NDSM_PORT": port, "NDSM_DASHBOARD_PORT": page}
     project = Project(ROOT / "deploy", "--project-name", f"ndsm-test-{port}", **variables)
     try:
-        project.build()
+        project("build")
         project("up", "--detach")
         assert project.exit_status("utility") == 0
         wait_for(lambda: f"http://127.0.0.1:{page}/#token=" in project("logs", "dashboard").stdout)
