@@ -56,27 +56,34 @@ class Deployment:
         self.results = RunFolder(path / "results")
         #: The scenario and its readings, which no meter and no utility is given.
         self.fleet = RunFolder(path / "fleet")
-        self._kept_file = path / "private" / "deployment.json"
+        self._state_file = path / "private" / "deployment.json"
 
-    def kept(self) -> SavedState:
+    def saved_state(self) -> SavedState:
         try:
-            return SavedState.model_validate_json(self._kept_file.read_bytes())
+            return SavedState.model_validate_json(self._state_file.read_bytes())
         except (FileNotFoundError, NotADirectoryError):
             return SavedState()
         except ValidationError:
             raise InputError(
-                f"{self._kept_file} is damaged, or from a newer ndsm. Restore it, or choose a new --out."
+                f"{self._state_file} is damaged, or from a newer ndsm. Restore it, or choose a new --out."
             ) from None
 
     def check_ours(self) -> None:
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file. Give --out a folder.")
         taken = [name for name in _WRITTEN if (self.path / name).exists()]
-        if taken and not self._kept_file.exists():
+        if taken and not self._state_file.exists():
             raise InputError(
                 f"{self.path / taken[0]} was not written by `ndsm deploy`, and is never overwritten. "
                 "Choose another --out."
             )
+
+    def holds(self, fleet: Fleet) -> bool:
+        """Whether the fleet that was deployed last gives the same days."""
+        try:
+            return self.fleet.scenario.exists() and fingerprint(self.fleet.fleet()) == fingerprint(fleet)
+        except InputError:
+            return False
 
     def admit(self, fleet: Fleet, remedy: str) -> None:
         """The utility cannot tell when households' loads or costs have changed under its ledger."""
@@ -92,41 +99,39 @@ class Deployment:
             for file in self.results.path.glob("ledger.*"):
                 file.unlink()
 
-    def issue(self, layout: Layout, kept: SavedState, names: Sequence[str] = ()) -> ContainerFiles:
+    def issue(self, layout: Layout, state: SavedState, names: Sequence[str] = ()) -> ContainerFiles:
         """Give each login a password and certificates, unless it has them. `names` are the brokers'."""
         grid, places = layout.fleet.scenario.network.grid, layout.places
-        earlier = Credentials(grid, passwords=kept.passwords)
+        earlier = Credentials(grid, passwords=state.passwords)
         issued = issue_credentials(
             grid, lone_meters(layout.fleet, places), concentrators(places), keep=earlier
         )
-        kept = kept.model_copy(update={"passwords": dict(issued.passwords)})
-        write_private(self._kept_file, kept.model_dump_json(indent=2) + "\n")
+        state = state.model_copy(update={"passwords": dict(issued.passwords)})
+        write_private(self._state_file, state.model_dump_json(indent=2) + "\n")
         credentials = replace(
             issued,
             urls=tuple(map(layout.url, layout.broker_hosts)),
-            passwords={**issued.passwords, PROBE_LOGIN: kept.probe_password},
+            passwords={**issued.passwords, PROBE_LOGIN: state.probe_password},
         )
         if tls := layout.tls:
             from ndsm_broker.certificates import make_certificates
 
             names = ("localhost", "127.0.0.1", "::1", *layout.broker_hosts, *names, *tls.names)
             logins = credentials.passwords if tls.client_certificates else {}
-            made = make_certificates(self._kept_file.with_name("tls"), names, logins)
+            made = make_certificates(self._state_file.with_name("tls"), names, logins)
             credentials = replace(credentials, ca_file=made.ca_file, client_folder=made.client_folder)
-        return ContainerFiles(layout, credentials, kept.cluster_password, kept.dashboard_token)
+        return ContainerFiles(layout, credentials, state.cluster_password, state.dashboard_token)
 
     def write_for_people(
-        self, contents: ContainerFiles, urls: Sequence[str], remote_urls: Sequence[str]
+        self, files: ContainerFiles, urls: Sequence[str], remote_urls: Sequence[str]
     ) -> None:
         """The scenario, the logins for tools on this host, and a folder for each external meter."""
         ours = [
-            login for login in contents.credentials.passwords if login not in (*DASHBOARD_LOGINS, PROBE_LOGIN)
+            login for login in files.credentials.passwords if login not in (*DASHBOARD_LOGINS, PROBE_LOGIN)
         ]
-        contents.credentials.only(ours).with_urls(urls).save(self.path / "credentials.json")
-        _replace_folders(self.path / "external", contents.external(remote_urls))
-        _replace_files(
-            self.fleet.path, written(lambda folder: RunFolder(folder).claim(contents.layout.fleet))
-        )
+        files.credentials.only(ours).with_urls(urls).save(self.path / "credentials.json")
+        _replace_folders(self.path / "external", files.external(remote_urls))
+        _replace_files(self.fleet.path, written(lambda folder: RunFolder(folder).claim(files.layout.fleet)))
 
     def write_for_containers(self, containers: Iterable[tuple[str, Files]]) -> None:
         _replace_folders(self.path / "services", containers)

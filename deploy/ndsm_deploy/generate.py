@@ -8,9 +8,10 @@ from collections.abc import Mapping
 from ndsm.errors import InputError
 from ndsm_broker.files import write_private
 from ndsm_broker.ports import free_ports
+from ndsm_deploy.applied import Applied
 from ndsm_deploy.checks import declarations_are_true
 from ndsm_deploy.compose import Compose
-from ndsm_deploy.folder import Deployment, container_user
+from ndsm_deploy.folder import Deployment, container_user, fingerprint
 from ndsm_deploy.image import write_context
 from ndsm_deploy.kubernetes import Kubernetes
 from ndsm_deploy.layout import Layout
@@ -28,19 +29,19 @@ def write_compose(
     """`host` is the address on which the brokers are published. Returns each service's published port."""
     address = _address(host)
     _check(layout, deployment, image)
-    kept = deployment.kept()
-    chosen = _chosen(ports, kept.ports)
-    kept = kept.model_copy(update={"ports": chosen})
+    state = deployment.saved_state()
+    chosen = _chosen(ports, state.ports)
+    state = state.model_copy(update={"ports": chosen})
     near = _LOOPBACK if address.is_unspecified else str(address)
     far = layout.public_name or near
-    contents = deployment.issue(layout, kept, [near])
+    files = deployment.issue(layout, state, [near])
     urls, remote_urls = ([layout.url(at, chosen[name]) for name in layout.brokers] for at in (near, far))
-    deployment.write_for_people(contents, urls, remote_urls)
-    deployment.write_for_containers(contents.containers())
+    deployment.write_for_people(files, urls, remote_urls)
+    deployment.write_for_containers(files.containers())
     published = f"[{address}]" if address.version == 6 else str(address)
     compose = Compose(
         layout,
-        name=f"ndsm-{kept.id}",
+        name=f"ndsm-{state.id}",
         image=image or write_context(deployment.path / "image"),
         build=None if image else "./image",
         user="${{NDSM_USER:-{}:{}}}".format(*container_user()),
@@ -61,13 +62,16 @@ def write_compose(
 def write_kubernetes(layout: Layout, deployment: Deployment, image: str | None) -> str:
     """Returns the name of the image that the manifests run."""
     _check(layout, deployment, image)
-    contents = deployment.issue(layout, deployment.kept())
+    applied = Applied(file := deployment.path / "kubernetes.yaml")
+    results_folder = _results_folder(layout, deployment, applied)
+    files = deployment.issue(layout, deployment.saved_state())
     tag = write_context(deployment.path / "image")
-    text = Kubernetes(layout, image or tag, dict(contents.containers())).text(_HEADER.format("kubernetes"))
-    # Where `kubectl port-forward broker-0` puts the broker.
+    manifests = Kubernetes(layout, image or tag, dict(files.containers()), results_folder)
+    text = manifests.text(_HEADER.format("kubernetes"), applied)
+    # Where `kubectl port-forward service/broker` puts the broker.
     urls = [layout.url(_LOOPBACK)]
-    deployment.write_for_people(contents, urls, [layout.url(layout.public_name or _LOOPBACK)])
-    write_private(deployment.path / "kubernetes.yaml", text)
+    deployment.write_for_people(files, urls, [layout.url(layout.public_name or _LOOPBACK)])
+    write_private(file, text)
     if not declarations_are_true(layout.fleet.scenario):
         log.warning(
             "In this scenario households may bear other discomfort than they declare, and the utility's "
@@ -76,6 +80,18 @@ def write_kubernetes(layout: Layout, deployment: Deployment, image: str | None) 
             deployment.path,
         )
     return image or tag
+
+
+def _results_folder(layout: Layout, deployment: Deployment, applied: Applied) -> str:
+    """The utility's volume outlives the manifests, and only the same scenario may continue its ledger."""
+    # Fingerprints differ between releases. Beside a Compose file, the last fleet may be that file's.
+    if (
+        applied.results_folder
+        and not (deployment.path / "compose.yaml").exists()
+        and deployment.holds(layout.fleet)
+    ):
+        return applied.results_folder
+    return f"results-{fingerprint(layout.fleet)[:12]}"
 
 
 def _check(layout: Layout, deployment: Deployment, image: str | None) -> None:

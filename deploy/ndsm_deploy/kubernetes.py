@@ -1,4 +1,4 @@
-"""Kubernetes manifests: a StatefulSet each for the broker, the utility and the meters, and their Secrets."""
+"""Kubernetes manifests: a StatefulSet for the broker, the utility and each shard, and their Secrets."""
 
 import base64
 import hashlib
@@ -10,12 +10,11 @@ import yaml
 
 from ndsm.errors import InputError
 from ndsm_deploy import commands, paths
+from ndsm_deploy.applied import Applied, Manifest
 from ndsm_deploy.container_files import Files
-from ndsm_deploy.folder import IMAGE_USER, fingerprint
+from ndsm_deploy.folder import IMAGE_USER
 from ndsm_deploy.image import MOSQUITTO_IMAGE
 from ndsm_deploy.layout import DASHBOARD_PORT, ROUTE_PORT, Layout
-
-Manifest = dict[str, Any]
 
 _SECRET_BYTES = 2**20
 _POD = {"name": "POD", "valueFrom": {"fieldRef": {"fieldPath": "metadata.name"}}}
@@ -32,20 +31,24 @@ class Kubernetes:
     image: str
     #: By container.
     files: Mapping[str, Files]
+    #: The ledger's folder on the utility's volume.
+    results_folder: str
 
-    def text(self, header: str) -> str:
-        return header + yaml.dump_all(self._manifests(), Dumper=_Dumper, sort_keys=False)
+    def text(self, header: str, applied: Applied) -> str:
+        manifests = applied.updated(list(self._manifests()))
+        return header + yaml.dump_all(manifests, Dumper=_Dumper, sort_keys=False)
 
     def _manifests(self) -> Iterator[Manifest]:
         layout = self.layout
         yield from (_secret(name, files) for name, files in self.files.items())
-        yield _headless("broker", {"mqtt": layout.port} | ({"routes": ROUTE_PORT} if layout.cluster else {}))
+        ports = {"mqtt": layout.port} | ({"routes": ROUTE_PORT} if layout.cluster else {})
+        yield _headless("broker", ports, layout.broker_set)
         yield self._broker()
-        yield _headless("utility", {"dashboard": DASHBOARD_PORT} if layout.dashboard else {})
+        yield _headless("utility", {"dashboard": DASHBOARD_PORT} if layout.dashboard else {}, "utility")
         yield self._utility()
         if layout.shards:
-            yield _headless("meter", {})
-            yield self._meters()
+            yield _headless("meter", {}, "meter")
+            yield from map(self._shard, layout.shards)
 
     def _broker(self) -> Manifest:
         layout = self.layout
@@ -63,12 +66,13 @@ class Kubernetes:
             "resources": _requests(100, (128 if layout.cluster else 32) + len(layout.fleet.ids) // 20),
         }
         manifest = self._stateful_set(
-            "broker", len(layout.brokers), [container], layout.brokers, layout.cluster
+            layout.broker_set, len(layout.brokers), [container], layout.brokers, layout.cluster
         )
+        manifest["spec"]["serviceName"] = "broker"
         if layout.cluster:
             apart = {
                 "topologyKey": "kubernetes.io/hostname",
-                "labelSelector": {"matchLabels": _labels("broker")},
+                "labelSelector": {"matchLabels": _labels(layout.broker_set)},
             }
             preferred = {
                 "preferredDuringSchedulingIgnoredDuringExecution": [{"weight": 100, "podAffinityTerm": apart}]
@@ -88,22 +92,20 @@ class Kubernetes:
                     "dashboard", "dashboard", commands.dashboard(DASHBOARD_PORT), environment, health
                 )
             )
-        # The volume outlives the manifests, and another scenario must not continue this one's ledger.
-        folder = f"results-{fingerprint(layout.fleet)[:12]}"
         for container in containers:
-            results = {"name": "data", "mountPath": str(paths.RESULTS), "subPath": folder}
+            results = {"name": "data", "mountPath": str(paths.RESULTS), "subPath": self.results_folder}
             container["volumeMounts"].append(results)
             container["resources"] = _requests(250, 128 + len(layout.fleet.ids) // 100)
         manifest = self._stateful_set("utility", 1, containers, [each["name"] for each in containers], True)
         manifest["spec"]["template"]["spec"]["terminationGracePeriodSeconds"] = 120
         return manifest
 
-    def _meters(self) -> Manifest:
-        layout = self.layout
-        check, most = commands.connection_check(layout), max(len(each.ids) for each in layout.places)
-        container = self._container("meter", "$(POD)", commands.METER, commands.ENVIRONMENT, check)
-        container["resources"] = _requests(10 + most // 2, 48 + most // 10)
-        return self._stateful_set("meter", len(layout.shards), [container], list(layout.shards), False)
+    def _shard(self, name: str) -> Manifest:
+        """A StatefulSet of its own, since the pods of one all mount the same Secrets."""
+        check, meters = commands.connection_check(self.layout), len(self.layout.shards[name].ids)
+        container = self._container("meter", name, commands.METER, commands.ENVIRONMENT, check)
+        container["resources"] = _requests(10 + meters // 2, 48 + meters // 10)
+        return self._stateful_set(name, 1, [container], [name], False)
 
     def _container(
         self,
@@ -113,7 +115,7 @@ class Kubernetes:
         environment: Mapping[str, str],
         check: Sequence[str],
     ) -> Manifest:
-        """It sees one `folder` of the Secrets. A pod's name ends in its ordinal, and so picks a shard."""
+        """It sees one `folder` of its pod's Secrets."""
         return {
             "name": name,
             "image": self.image,
@@ -152,7 +154,7 @@ class Kubernetes:
         # A running pod never sees a changed Secret, so a change must replace the pod.
         digest = hashlib.sha256(repr([self.files[each] for each in secrets]).encode()).hexdigest()
         spec = {
-            "serviceName": name,
+            "serviceName": _component(name),
             "replicas": replicas,
             "podManagementPolicy": "Parallel",
             "selector": {"matchLabels": _labels(name)},
@@ -179,7 +181,7 @@ def _secret(name: str, files: Files) -> Manifest:
             "Lower --meters-per-container."
             if name.startswith("meter-")
             else 'With hosting = "concentrator" the broker needs a login for each shard, not for each meter.'
-            if name.startswith("broker-")
+            if name.startswith(("broker-", "nats-"))
             else "Deploy fewer meters."
         )
         raise InputError(
@@ -189,23 +191,28 @@ def _secret(name: str, files: Files) -> Manifest:
     return {"apiVersion": "v1", "kind": "Secret", "metadata": _metadata(name), "type": "Opaque", "data": data}
 
 
-def _headless(name: str, ports: Mapping[str, int]) -> Manifest:
+def _headless(name: str, ports: Mapping[str, int], component: str) -> Manifest:
     spec = {
         "clusterIP": "None",
         # The nodes of a cluster must find each other before any is ready.
         "publishNotReadyAddresses": True,
-        "selector": _labels(name),
+        "selector": _labels(component),
         "ports": [{"name": key, "port": port} for key, port in ports.items()],
     }
     return {"apiVersion": "v1", "kind": "Service", "metadata": _metadata(name), "spec": spec}
 
 
 def _metadata(name: str) -> Manifest:
-    return {"name": name, "labels": _labels(name.partition("-")[0])}
+    return {"name": name, "labels": _labels(name)}
 
 
-def _labels(component: str) -> dict[str, str]:
-    return {"app.kubernetes.io/name": "ndsm", "app.kubernetes.io/component": component}
+def _component(name: str) -> str:
+    return name.partition("-")[0]
+
+
+def _labels(name: str) -> dict[str, str]:
+    labels = {"app.kubernetes.io/name": "ndsm", "app.kubernetes.io/component": _component(name)}
+    return labels | ({} if name == _component(name) else {"app.kubernetes.io/instance": name})
 
 
 def _requests(millicores: int, mebibytes: int) -> Manifest:

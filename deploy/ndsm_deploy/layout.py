@@ -45,10 +45,15 @@ class Layout:
         return [name for members in self.fleet.groups if members.group.external for name in members.ids]
 
     @property
+    def broker_set(self) -> str:
+        """Only a cluster's pods have volumes, and a StatefulSet cannot gain or lose those."""
+        return "nats" if self.cluster and self.pods else "broker"
+
+    @property
     def brokers(self) -> list[str]:
-        if self.cluster:
-            return [f"broker-{number}" for number in range(3)]
-        return ["broker-0" if self.pods else "broker"]
+        if not (self.cluster or self.pods):
+            return ["broker"]
+        return [f"{self.broker_set}-{number}" for number in range(3 if self.cluster else 1)]
 
     @property
     def broker_hosts(self) -> list[str]:

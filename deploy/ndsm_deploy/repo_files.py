@@ -75,10 +75,10 @@ def set_up(fleet: Fleet, deployment: Deployment, port: int) -> None:
             "For another fleet, use `ndsm deploy compose SCENARIO --out DIR`."
         )
     deployment.admit(fleet, "`docker compose down --volumes` deletes them.")
-    contents = deployment.issue(layout, deployment.kept())
+    files = deployment.issue(layout, deployment.saved_state())
     urls = [layout.url("127.0.0.1", port)]
-    deployment.write_for_people(contents, urls, urls)
-    deployment.write_for_containers(contents.containers())
+    deployment.write_for_people(files, urls, urls)
+    deployment.write_for_containers(files.containers())
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import asyncio
 import csv
 import time
+from pathlib import Path
 
 import yaml
 
@@ -11,6 +12,8 @@ from ndsm_lab import load_scenario, simulate
 from ndsm_lab.control.operator import operating
 
 PATIENCE_SECONDS = 200
+#: What release 0.1.0 wrote with --cluster, less the Secrets' data.
+RELEASED_MANIFESTS = Path(__file__).parents[1] / "formats" / "version-1-interrupted" / "kubernetes.yaml"
 
 
 def street(folder, *, count=4, days=8, deadline_seconds=240, group="", more=""):
@@ -40,6 +43,11 @@ def rows(path):
 
 def services(folder):
     return yaml.safe_load((folder / "compose.yaml").read_text())["services"]
+
+
+def manifests(folder):
+    found = yaml.safe_load_all((folder / "kubernetes.yaml").read_text())
+    return {(each["kind"], each["metadata"]["name"]): each for each in found}
 
 
 def wait_for(condition):
