@@ -1,5 +1,7 @@
 """The figures of each point of a sweep."""
 
+import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ndsm_analysis.comparison import ndsm_row, stationary_rows
@@ -7,6 +9,10 @@ from ndsm_analysis.day_zero import DayZero
 from ndsm_analysis.description import audit_of, window_of
 from ndsm_analysis.sweep_points import Point
 from ndsm_utility.planning.planner import BreaksEquation11, NoSoundPlan
+
+_ONLY_AFTER_A_FAULT = re.compile(
+    r"mechanism\.(punishment(_days)?|grace_days|tolerance_kwh)$|faults|.*\.behaviour$"
+)
 
 
 def figures_at(point: Point) -> dict[str, Any]:
@@ -35,6 +41,22 @@ def figures_at(point: Point) -> dict[str, Any]:
         "cost": cost | {row.key: row.cost for row in baselines},
         "note": " ".join(notes),
     }
+
+
+def why_alike(points: Sequence[dict[str, Any]]) -> Iterator[str]:
+    """A note for each swept key whose values all give the same rows."""
+    for key in points[0]["values"]:
+        values = {repr(point["values"][key]) for point in points}
+        rows = {repr(point | {"values": point["values"] | {key: None}}) for point in points}
+        others = {repr(point["values"] | {key: None}) for point in points}
+        if len(values) > 1 and len(rows) == len(others):
+            cause = (
+                "a plan's figures are those of days on which every household follows, and this key matters "
+                "only when one does not. Add a fault, and play each value"
+                if _ONLY_AFTER_A_FAULT.match(key)
+                else "these values do not change the plan for day 0. For later days, play each value"
+            )
+            yield f"{key} changes no row: {cause} with `ndsm simulate --set {key}=VALUE`."
 
 
 def flattened(figures: dict[str, Any]) -> dict[str, Any]:

@@ -1,11 +1,15 @@
 """The `ndsm` command. Each subcommand is the `command` of the module of its name, with a line below."""
 
-from ndsm_cli.application import application
-from ndsm_lab.system.program import run_program
+import sys
+
+__all__ = ["main"]
+
+_ABOUT = "A test bed for demand response: smart meters and their utility play day by day over real MQTT."
 
 _COMMANDS = {
     "Prepare a scenario": {
         "init": "Write a commented scenario to start from.",
+        "schema": "Print the JSON Schema of scenarios, for editors.",
         "data": "Check how your meter files are understood.",
     },
     "Play it": {
@@ -32,5 +36,28 @@ _COMMANDS = {
 }
 
 
+_OPTIONS = {
+    "-h, --help": "Show this list. After a command: show its flags.",
+    "--version": "Show the version.",
+    "--install-completion": "Let your shell complete commands and flags.",
+    "--show-completion": "Print the script that does so.",
+}
+
+
 def main() -> None:
-    run_program(lambda: application(_COMMANDS)(prog_name="ndsm"))
+    if sys.argv[1:] in (["-h"], ["--help"]):
+        # Importing typer takes many times as long as all the rest.
+        print(_overview())
+        return
+    from ndsm_cli.application import application
+    from ndsm_lab.system.program import run_program
+
+    run_program(lambda: application(_ABOUT, _COMMANDS)(prog_name="ndsm"))
+
+
+def _overview() -> str:
+    lines = ["Usage: ndsm [OPTIONS] COMMAND [ARGS]...", "", _ABOUT]
+    for heading, entries in (_COMMANDS | {"Options": _OPTIONS}).items():
+        width = max(10, *map(len, entries))
+        lines += ["", f"{heading}:", *(f"  {name:<{width}}  {text}" for name, text in entries.items())]
+    return "\n".join(lines)

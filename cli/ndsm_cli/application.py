@@ -1,6 +1,6 @@
 """Builds the command line so that only the subcommand in use is imported.
 
-That keeps `ndsm --help` quick and a meter small. The types of click are `Any` here, since newer releases of
+That keeps every start quick, and a meter small. The types of click are `Any` here, since newer releases of
 typer bring their own copy of it.
 """
 
@@ -17,7 +17,7 @@ import ndsm
 _HELP_FLAGS = ["-h", "--help"]
 
 
-def application(commands: Mapping[str, Mapping[str, str]]) -> Any:
+def application(about: str, commands: Mapping[str, Mapping[str, str]]) -> Any:
     """`commands` has each one's summary, by heading and name."""
     root = typer.Typer(
         cls=_LazyGroup,
@@ -25,7 +25,7 @@ def application(commands: Mapping[str, Mapping[str, str]]) -> Any:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": _HELP_FLAGS},
     )
-    root.callback()(_options)
+    root.callback(help=about)(_options)
     for heading, summaries in commands.items():
         for name, summary in summaries.items():
             root.command(name, help=summary, rich_help_panel=heading)(_placeholder)
@@ -72,4 +72,4 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """A test bed for demand response: smart meters and their utility play day by day over real MQTT."""
+    pass

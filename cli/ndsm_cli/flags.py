@@ -41,6 +41,15 @@ Count = Annotated[
     int | None, typer.Option("--count", help="With --data: resample real days into this many households.")
 ]
 Days = Annotated[int | None, typer.Option("--days", envvar="NDSM_DAYS", help="How many days to play.")]
+Seed = Annotated[
+    int | None, typer.Option("--seed", metavar="N", help="The seed of everything that is drawn at random.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a scenario key, as in tariff.peak_price=0.6. Repeatable."
+    ),
+]
 Out = Annotated[
     Path | None,
     typer.Option(

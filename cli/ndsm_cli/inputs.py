@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from ndsm_data.options import ReadOptions
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet, members_of, resolve
 from ndsm_lab.scenario.model import Scenario
+from ndsm_lab.scenario.overrides import overridden
 from ndsm_lab.scenario.reading import load_scenario
 
 log = logging.getLogger(__name__)
@@ -25,6 +27,9 @@ class Inputs:
     days: int | None = None
     hosting: str | None = None
     grid: str | None = None
+    #: Texts of the form `KEY=VALUE`.
+    overrides: list[str] | None = None
+    seed: int | None = None
 
     def scenario(self) -> Scenario:
         scenario = load_scenario(self.file) if self.file else Scenario()
@@ -35,30 +40,29 @@ class Inputs:
         scenario = self.scenario()
         if check:
             check(scenario)
-        if self.file or not self.data:
+        if self.file or self.overrides or not self.data:
             return resolve(scenario, self.file or "The flags")
         # With no scenario file, a place in one would only confuse.
         return Fleet(scenario, [members_of(scenario, 0, None)])
 
     def resumed(self, folder: RunFolder) -> Fleet:
-        """The folder's own fleet. Only the number of days and the network may change."""
+        """The folder's fleet, with what is given here. `RunFolder.resumed` refuses what may not change."""
         fleet = folder.fleet()
-        if self.file or self.data:
-            free = {"days", "network"}
-            given = self.scenario()
-            if given.model_dump(exclude=free) != fleet.scenario.model_dump(exclude=free):
-                raise InputError(
-                    f"{folder.path} holds a run of another scenario. Leave the scenario out to continue that "
-                    "run, or choose a new --out."
-                )
-            return replace(fleet, scenario=given)
-        return replace(fleet, scenario=self._overridden(fleet.scenario))
+        if not (self.file or self.data):
+            return replace(fleet, scenario=self._overridden(self._with_data(fleet.scenario)))
+        given = self.scenario()
+        # Data files that are gone have not changed, and the folder has their loads.
+        with suppress(InputError):
+            return resolve(given)
+        return replace(fleet, scenario=given)
 
     def _overridden(self, scenario: Scenario) -> Scenario:
+        """A flag of its own goes before --set."""
         network = {
             key: str(value) for key, value in (("hosting", self.hosting), ("grid", self.grid)) if value
         }
-        return scenario.changed(days=scenario.days if self.days is None else self.days, network=network)
+        keys = {key: value for key, value in (("days", self.days), ("seed", self.seed)) if value is not None}
+        return overridden(scenario, self.overrides or ()).changed(network=network, **keys)
 
     def _with_data(self, scenario: Scenario) -> Scenario:
         """The flags go to the groups with data. --data replaces a sole such group's files, or all groups."""

@@ -55,6 +55,8 @@ def keeping_results(folder: RunFolder, all_meters: bool, report: bool = False) -
                 log.warning(
                     "Stopped; days settled: %d. Continue with: ndsm run --resume --out %s", days, folder.path
                 )
+            elif isinstance(stop, KeyboardInterrupt) and folder.scenario.exists():
+                log.warning("Stopped before day 0. Continue with: ndsm run --resume --out %s", folder.path)
         except NdsmError as further:
             log.warning("No results were written: %s", further)
         raise

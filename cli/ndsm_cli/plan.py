@@ -30,6 +30,8 @@ def command(
     scenario: flags.ScenarioFile = None,
     data: flags.Data = None,
     count: flags.Count = None,
+    overrides: flags.Overrides = None,
+    seed: flags.Seed = None,
     sweeps: Sweeps = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print everything as JSON.")] = False,
     as_csv: Annotated[
@@ -41,7 +43,7 @@ def command(
     """Show the window, the shares, the audit and the costs beside the baselines, without playing a day."""
     if as_json and as_csv:
         raise InputError("--json and --csv each choose the output. Keep one.")
-    inputs = Inputs(scenario, data, count, read_options)
+    inputs = Inputs(scenario, data, count, read_options, overrides=overrides, seed=seed)
     if sweeps:
         _sweep(inputs, sweeps, as_json, as_csv)
     else:
@@ -68,7 +70,7 @@ def _plan(inputs: Inputs, as_json: bool, as_csv: bool) -> None:
 def _sweep(inputs: Inputs, sweeps: list[str], as_json: bool, as_csv: bool) -> None:
     from ndsm_analysis.description import VERSION
     from ndsm_analysis.display import show_sweep
-    from ndsm_analysis.sweep import figures_at, flattened
+    from ndsm_analysis.sweep import figures_at, flattened, why_alike
     from ndsm_analysis.sweep_points import points_of
     from ndsm_analysis.tables import write_csv
 
@@ -77,6 +79,8 @@ def _sweep(inputs: Inputs, sweeps: list[str], as_json: bool, as_csv: bool) -> No
         figures.append(figures_at(point))
         if 10 * done // len(points) > 10 * (done - 1) // len(points):
             log.info("%d of %d points planned.", done, len(points))
+    for note in why_alike(figures):
+        log.warning("%s", note)
     if as_json:
         # A swept value may be a date.
         print(json.dumps({"version": VERSION, "points": figures}, indent=2, default=str))

@@ -30,6 +30,8 @@ def command(
     data: flags.Data = None,
     count: flags.Count = None,
     days: flags.Days = None,
+    overrides: flags.Overrides = None,
+    seed: flags.Seed = None,
     out: flags.Out = None,
     hosting: flags.Hosting = None,
     engine: flags.Engine = None,
@@ -67,7 +69,7 @@ def command(
         )
     if resume and out is None:
         raise InputError("--resume needs the run's folder. Add --out DIR.")
-    inputs = Inputs(scenario, data, count, read_options, days, hosting)
+    inputs = Inputs(scenario, data, count, read_options, days, hosting, overrides=overrides, seed=seed)
     folder = RunFolder(out) if out else RunFolder.unused()
     if not resume:
         folder.check_unused()

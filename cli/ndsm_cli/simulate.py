@@ -16,6 +16,8 @@ def command(
     data: flags.Data = None,
     count: flags.Count = None,
     days: flags.Days = None,
+    overrides: flags.Overrides = None,
+    seed: flags.Seed = None,
     out: flags.Out = None,
     all_meters: flags.AllMeters = False,
     *,
@@ -30,6 +32,7 @@ def command(
         logging.getLogger(package).setLevel(logging.WARNING)
     folder = RunFolder(out) if out else RunFolder.unused()
     folder.check_unused()
-    fleet = Inputs(scenario, data, count, read_options, days).fleet(check_simulation)
+    inputs = Inputs(scenario, data, count, read_options, days, overrides=overrides, seed=seed)
+    fleet = inputs.fleet(check_simulation)
     with keeping_results(folder, all_meters), folder.started(fleet), progress(fleet.scenario.days) as on_day:
         play_in_memory(fleet, folder, on_day)

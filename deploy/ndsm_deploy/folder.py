@@ -140,6 +140,7 @@ class Deployment:
         if self.results.scenario.exists() and self.results.settled_days() < self.fleet.fleet().scenario.days:
             self.results.scenario.unlink()
             self.results.readings.unlink(missing_ok=True)
+            self.results.inputs.unlink(missing_ok=True)
         if hasattr(os, "geteuid") and os.geteuid() == 0:
             for folder in (self.results.path, self.fleet.path, *(self.path / "services").iterdir()):
                 for path in (folder, *folder.iterdir()):
@@ -148,7 +149,7 @@ class Deployment:
 
 def fingerprint(fleet: Fleet) -> str:
     """Of all that decides a day's results. Where the files lie, and how meters are hosted, does not."""
-    free: Any = dict.fromkeys(("days", "network", "behaviour_folder"), True)
+    free: Any = dict.fromkeys(("days", "network", "behaviour_folder", "saved_inputs"), True)
     free["households"] = {"__all__": {"data", "hosting"}}
     digest = hashlib.sha256(fleet.scenario.model_dump_json(exclude=free).encode())
     for members in fleet.groups:

@@ -25,7 +25,7 @@ def with_fleet(deployment: Deployment) -> RunFolder:
             raise InputError(f"{folder.ledger} is the ledger of another scenario. Give its own deployment.")
         over = ledger.settled_days() >= fleet.scenario.days
     if over:
-        for file in filter(Path.exists, (source.readings, source.scenario)):
+        for file in filter(Path.exists, (source.readings, source.inputs, source.scenario)):
             with folder.writing(file.name, binary=True) as copy:
                 copy.write(file.read_bytes())
     folder.scenario, folder.readings = source.scenario, source.readings

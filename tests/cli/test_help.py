@@ -22,18 +22,19 @@ def test_the_module_is_the_command_and_knows_its_version():
     assert python("-m", "ndsm", "--version").stdout == f"ndsm {project['version']}\n"
 
 
-def test_the_list_of_commands_imports_none_of_them():
-    done = python("-X", "importtime", "-m", "ndsm", "-h")
-    assert all(f" {name} " in done.stdout for name in COMMANDS)
-    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "typer" in imported
-    assert not imported & {"pydantic", "numpy", "asyncio", "ndsm_cli.flags"}
+@pytest.mark.parametrize("flag", ["-h", "--help"])
+def test_the_list_of_commands_imports_no_library(flag):
+    code = "import sys, ndsm_cli; ndsm_cli.main(); print(*sys.modules, file=sys.stderr)"
+    done = python("-c", code, flag)
+    options = [name for each in application("", ndsm_cli._COMMANDS).params for name in each.opts]
+    assert all(f" {name} " in done.stdout for name in COMMANDS + options)
+    assert not set(done.stderr.split()) & {"typer", "rich", "pydantic", "asyncio", "ndsm_cli.flags"}
 
 
 @pytest.mark.parametrize("words", ["", *COMMANDS, "deploy compose"])
 def test_h_gives_help_in_which_a_flag_takes_no_value(words, capsys):
     with pytest.raises(SystemExit, match="0"):
-        application(ndsm_cli._COMMANDS)([*words.split(), "-h"], prog_name="ndsm")
+        application("", ndsm_cli._COMMANDS)([*words.split(), "-h"], prog_name="ndsm")
     shown = capsys.readouterr().out
     assert f"ndsm {words}" in shown
     assert "--help" in shown

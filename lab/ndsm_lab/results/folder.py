@@ -3,20 +3,25 @@
 import shutil
 import tempfile
 import weakref
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import IO, TYPE_CHECKING, Any, Self
 
 from ndsm.errors import InputError, NdsmError
 from ndsm.runner import Unreachable
-from ndsm_lab.scenario.fleet import Fleet, Readings, members_of
+from ndsm_lab.results.blank_ledger import is_blank
+from ndsm_lab.scenario import run_inputs, saved_readings
+from ndsm_lab.scenario.fleet import Fleet, members_of
 from ndsm_lab.scenario.model import Scenario
-from ndsm_lab.scenario.reading import load_scenario
+from ndsm_lab.scenario.reading import anchored, read_scenario
+from ndsm_lab.scenario.run_inputs import RunInputs
 
-_READINGS_VERSION = 1
+if TYPE_CHECKING:
+    from ndsm_utility.ledger import Ledger
+
+_MOST_CHANGES_NAMED = 5
 
 
 class RunFolder:
@@ -24,8 +29,8 @@ class RunFolder:
         self.path = path
         self.ledger = path / "ledger.sqlite"
         self.scenario = path / "scenario.toml"
-        #: The loads that data files gave, so that the run does not depend on those files afterwards.
-        self.readings = path / "readings.npz"
+        self.readings = path / saved_readings.FILE_NAME
+        self.inputs = path / run_inputs.FILE_NAME
         self.credentials = path / "credentials.json"
         self.logs = path / "logs"
 
@@ -65,8 +70,13 @@ class RunFolder:
         """Check, before anything starts, that the ledger is whole, is free, and can go on with this fleet."""
         from ndsm_utility.ledger import Ledger
 
+        self.check_ledger_holds_results()
+        recorded = self._recorded_inputs()
+        self._check_continues(recorded or self._inputs_of(self.fleet()), fleet)
         Ledger.write(self.ledger, fleet.settings({})).close()
         self.logs.mkdir(exist_ok=True)
+        if not recorded:
+            self._save_inputs(fleet)
         self.save_scenario(fleet.scenario)
         yield
 
@@ -81,26 +91,63 @@ class RunFolder:
             raise InputError(
                 f"Cannot write to {self.path}: {error.strerror}. Choose another folder."
             ) from None
-        self._save_readings(fleet)
+        self._save_inputs(fleet)
         self.save_scenario(fleet.scenario)
 
     def save_scenario(self, scenario: Scenario, name: str = "scenario.toml") -> None:
         import tomli_w
 
+        has_copies = self.readings.exists() or (self.path / run_inputs.CODE_FOLDER).exists()
+        saved = anchored(scenario, Path.cwd()).model_copy(
+            update={"saved_inputs": "." if has_copies else None}
+        )
         with self.writing(name) as file:
-            file.write(tomli_w.dumps(scenario.document()))
+            file.write(tomli_w.dumps(saved.document()))
 
     def fleet(self) -> Fleet:
         """The fleet as the run had it. Neither the data files nor users' behaviours need be there."""
         if not self.scenario.is_file():
             raise InputError(f"{self.path} holds no run: it has no scenario.toml. Give a run's folder.")
-        scenario, readings = load_scenario(self.scenario), self._load_readings()
+        scenario, recorded = read_scenario(self.scenario), self._recorded_inputs()
+        if recorded and (changes := recorded.changed_keys(scenario)):
+            raise InputError(
+                f"{self.scenario} was edited after its run began: {_listed(changes)}. That would rewrite the "
+                "settled days. Change it back, and play a changed copy into a new folder."
+            )
+        readings = saved_readings.readings_in(saved_readings.load_arrays(self.readings))
         numbers = range(len(scenario.households))
-        return Fleet(scenario, [members_of(scenario, number, readings.get(number)) for number in numbers])
+        fleet = Fleet(scenario, [members_of(scenario, number, readings.get(number)) for number in numbers])
+        if recorded and not recorded.has_readings(saved_readings.arrays_of(fleet)):
+            raise InputError(
+                f"{self.readings} was replaced, or it is gone and the data files have changed. Restore it."
+            )
+        return fleet
+
+    def read_ledger(self) -> "Ledger":
+        from ndsm_utility.ledger import Ledger
+
+        self.check_ledger_holds_results()
+        if is_blank(self.ledger) and (self.ledger.exists() or self.scenario.exists()):
+            raise InputError(
+                f"The run in {self.path} has no results, since it has not reached day 0. If it was stopped, "
+                f"continue with: ndsm run --resume --out {self.path}"
+            )
+        return Ledger.read(self.ledger)
+
+    def check_ledger_holds_results(self) -> None:
+        """A ledger that was emptied, deleted or replaced by an older copy must not overwrite them."""
+        table = self.path / "days.csv"
+        exported = len(table.read_bytes().strip().splitlines()) - 1 if table.is_file() else 0
+        if exported > 0 and exported > (settled := self.settled_days()):
+            raise InputError(
+                f"{self.ledger} holds {settled} days, but days.csv has {exported}, so the ledger is lost or "
+                "is an older copy. Nothing was changed. Restore the ledger, or run the folder's "
+                "scenario.toml into a new folder. To go on from this ledger all the same, move days.csv away."
+            )
 
     def gather_ledger(self) -> None:
         """A killed utility leaves its last days in SQLite's log. Move them into the ledger's own file."""
-        if self.ledger.with_name(f"{self.ledger.name}-wal").exists():
+        if any(self.ledger.with_name(f"{self.ledger.name}-{log}").exists() for log in ("wal", "journal")):
             from ndsm_utility.store import Store
 
             with suppress(NdsmError):  # Whoever reads it next names the problem.
@@ -109,7 +156,7 @@ class RunFolder:
     def settled_days(self) -> int:
         from ndsm_utility.ledger import Ledger
 
-        if not self.ledger.exists():
+        if is_blank(self.ledger):
             return 0
         with Ledger.read(self.ledger) as ledger:
             return ledger.settled_days()
@@ -142,31 +189,42 @@ class RunFolder:
         if not keep_folder:
             self.path.rmdir()
 
-    def _save_readings(self, fleet: Fleet) -> None:
-        import numpy as np
+    def _recorded_inputs(self) -> RunInputs | None:
+        return RunInputs.load(self.scenario.parent)
 
-        arrays: dict[str, Any] = {}
-        for number, members in enumerate(fleet.groups):
-            if members.load_kwh is not None:
-                arrays |= {f"ids{number}": np.array(members.ids, "S"), f"load_kwh{number}": members.load_kwh}
-        if arrays:
+    def _inputs_of(self, fleet: Fleet) -> RunInputs:
+        scenario = anchored(fleet.scenario, Path.cwd()).model_copy(update={"saved_inputs": None})
+        return RunInputs.of(scenario, saved_readings.arrays_of(fleet))
+
+    def _save_inputs(self, fleet: Fleet) -> None:
+        if (arrays := saved_readings.arrays_of(fleet)) and not self.readings.exists():
             with self.writing(self.readings.name, binary=True) as file:
-                np.savez(file, version=_READINGS_VERSION, **arrays)
+                saved_readings.save_readings(file, arrays)
+        for name, source in run_inputs.code_files(fleet.scenario).items():
+            copy = self.path / run_inputs.CODE_FOLDER / name
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(source.read_bytes())
+        with self.writing(self.inputs.name) as file:
+            file.write(self._inputs_of(fleet).model_dump_json(exclude_none=True))
 
-    def _load_readings(self) -> dict[int, Readings]:
-        import numpy as np
-
-        if not self.readings.exists():
-            return {}
-        try:
-            with np.load(self.readings) as file:
-                if file["version"] > _READINGS_VERSION:
-                    raise InputError(
-                        f"{self.readings} has a newer format than this ndsm reads. Upgrade ndsm."
-                    )
-                numbers = [int(name.removeprefix("ids")) for name in file if name.startswith("ids")]
-                return {n: (file[f"ids{n}"].astype(str).tolist(), file[f"load_kwh{n}"]) for n in numbers}
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+    def _check_continues(self, recorded: RunInputs, fleet: Fleet) -> None:
+        leave_out = (
+            "To continue that run, give only --resume, --out and --days. Otherwise choose a new --out."
+        )
+        if changes := recorded.changed_keys(anchored(fleet.scenario, Path.cwd())):
+            raise InputError(f"{self.path} holds a run of another scenario: {_listed(changes)}. {leave_out}")
+        if not recorded.has_readings(saved_readings.arrays_of(fleet)):
             raise InputError(
-                f"{self.readings} is damaged. Restore it, or delete it to read the data files again."
-            ) from None
+                f"The data files have changed since the run in {self.path} read them. {leave_out}"
+            )
+        if changes := recorded.changed_code(fleet.scenario.behaviour_folder):
+            raise InputError(
+                f"The code of the run in {self.path} has changed, or is gone: {_listed(changes)}. "
+                "Restore it, or continue with the folder's copy: "
+                f"ndsm run {self.scenario} --resume --out {self.path}"
+            )
+
+
+def _listed(changes: list[str]) -> str:
+    more = len(changes) - _MOST_CHANGES_NAMED
+    return "; ".join(changes[:_MOST_CHANGES_NAMED]) + f"; and {more:,} more" * (more > 0)

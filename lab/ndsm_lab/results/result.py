@@ -20,7 +20,7 @@ MOST_METER_ROWS = 1_000_000
 @contextmanager
 def open_accounts(folder: RunFolder) -> Iterator[tuple[Ledger, Accounts]]:
     """The run may still be going on."""
-    with Ledger.read(folder.ledger) as ledger:
+    with folder.read_ledger() as ledger:
         yield ledger, Accounts(ledger, folder.fleet() if folder.scenario.exists() else None)
 
 
@@ -44,7 +44,7 @@ class Result:
 
     @cached_property
     def strikes(self) -> list[Strike]:
-        """Every blow of a fault, by day. Meters that another command ran log theirs themselves."""
+        """Each time that a fault struck, by day. Meters that another command ran log theirs themselves."""
         return read_strikes(self._folder.logs / FILE_NAME)
 
     def meter(self, name: str) -> list[MeterRow]:

@@ -59,7 +59,12 @@ def _check_weights(k: list[float]) -> list[float]:
     return k
 
 
-Rows = Annotated[list[list[Amount]], BeforeValidator(_as_rows), AfterValidator(_check_rows)]
+_AsTyped = list[Amount] | list[list[Amount]] | dict[Weekday, list[Amount]]
+Rows = Annotated[
+    list[list[Amount]],
+    BeforeValidator(_as_rows, json_schema_input_type=_AsTyped),
+    AfterValidator(_check_rows),
+]
 
 
 class PatternChange(SettingsModel):

@@ -12,6 +12,7 @@ from ndsm.topics import DEFAULT_GRID, NAME_PATTERN
 from ndsm_lab.faults.base import Fraction
 from ndsm_lab.faults.kinds import Fault
 from ndsm_lab.scenario.group import Group, Hosting
+from ndsm_lab.scenario.nesting import TooDeep, is_too_deep
 from ndsm_lab.scenario.problems import describe
 from ndsm_lab.scenario.types import Slots
 from ndsm_utility.settings import Days, NdsmSettings, Timing
@@ -42,6 +43,8 @@ class Scenario(SettingsModel):
     start: Annotated[date, Field(ge=date(1900, 1, 1), le=date(7000, 1, 1))] = date(2026, 1, 5)
     #: Where `module:Class` behaviours are looked for first. A scenario file's own folder by default.
     behaviour_folder: str | None = None
+    #: A run's folder, whose copies stand in for the data files and behaviours. A run's own scenario has it.
+    saved_inputs: str | None = None
     tariff: Tariff = Field(default_factory=Tariff)
     mechanism: NdsmSettings = Field(default_factory=NdsmSettings)
     network: Network = Field(default_factory=Network)
@@ -51,6 +54,8 @@ class Scenario(SettingsModel):
     faults: tuple[Fault, ...] = ()
 
     def __init__(self, /, **keys: Any) -> None:
+        if is_too_deep(keys):
+            raise InputError.listing("scenario", [str(TooDeep())])
         try:
             super().__init__(**keys)
         except ValidationError as error:

@@ -4,7 +4,6 @@ import codecs
 import copy
 import logging
 import re
-import tomllib
 import unicodedata
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,10 @@ from pydantic import ValidationError
 from ndsm.errors import InputError
 from ndsm_lab.scenario.fleet import try_to_resolve
 from ndsm_lab.scenario.model import Scenario
+from ndsm_lab.scenario.nesting import TooDeep, parse_toml
 from ndsm_lab.scenario.problems import describe, locate
+from ndsm_lab.scenario.run_inputs import with_saved_code
+from ndsm_lab.scenario.user_code import user_modules
 
 _MAX_BYTES = 64 * 2**20
 _MARKS = (
@@ -29,12 +31,16 @@ log = logging.getLogger(__name__)
 
 def load_scenario(path: str | Path) -> Scenario:
     """The scenario of a TOML file. Raises `InputError`."""
-    path = Path(path)
+    return with_saved_code(read_scenario(Path(path)))
+
+
+def read_scenario(path: Path) -> Scenario:
+    """As it is written, even where its behaviours have changed since it was played."""
     document = _parse(path)
     if not document:
         log.warning("warning: %s has no keys, so the default scenario is used.", path)
     try:
-        return _anchored(Scenario.model_validate(document), path)
+        return anchored(Scenario.model_validate(document), path.resolve().parent)
     except ValidationError as error:
         raise InputError.listing(path, _all_problems(document, error, path)) from None
 
@@ -51,8 +57,10 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: a scenario has at most 64 MiB. Give meter readings with --data.")
     text = re.sub(r"\r+\n?", "\n", _decoded(content)).lstrip("\ufeff")
     try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+        return parse_toml(text)
+    except TooDeep as error:
+        raise InputError.listing(path, [str(error)]) from None
+    except ValueError as error:
         raise InputError.listing(path, [_syntax_problem(str(error), text, path)]) from None
 
 
@@ -86,9 +94,8 @@ def _syntax_problem(message: str, text: str, path: Path) -> str:
     return f"line {found[1]}: {message[: found.start()]} in {line[:80]!r}. {remedy}"
 
 
-def _anchored(scenario: Scenario, path: Path) -> Scenario:
-    """Paths in a file are relative to it. Made absolute, they hold in the run's copy too."""
-    folder = path.resolve().parent
+def anchored(scenario: Scenario, folder: Path) -> Scenario:
+    """With its paths, which are relative to `folder`, made absolute, so that they hold in the run's copy."""
     groups = tuple(
         group.model_copy(update={"data": tuple(str(folder / Path(name).expanduser()) for name in group.data)})
         if group.data
@@ -96,7 +103,9 @@ def _anchored(scenario: Scenario, path: Path) -> Scenario:
         for group in scenario.households
     )
     update: dict[str, Any] = {"households": groups}
-    if any(":" in group.behaviour for group in groups):
+    if scenario.saved_inputs is not None:
+        update["saved_inputs"] = str(folder / scenario.saved_inputs)
+    if user_modules(scenario):
         update["behaviour_folder"] = str(folder / (scenario.behaviour_folder or ""))
     return scenario.model_copy(update=update)
 
@@ -108,7 +117,7 @@ def _all_problems(document: dict[str, Any], error: ValidationError, path: Path) 
     for keys in places:
         _remove(rest, keys)
     try:
-        scenario = _anchored(Scenario.model_validate(rest), path)
+        scenario = anchored(Scenario.model_validate(rest), path.resolve().parent)
     except ValidationError as further:
         known = [problem.partition(":")[0] for problem in problems]
         more = describe(further, Scenario)

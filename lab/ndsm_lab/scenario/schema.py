@@ -1,0 +1,39 @@
+"""The JSON Schema of a scenario file, with which an editor completes and checks it."""
+
+import json
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
+from pydantic_core import core_schema
+
+from ndsm_lab.scenario.model import Scenario
+
+
+def scenario_schema() -> str:
+    schema = Scenario.model_json_schema(schema_generator=_ForToml)
+    heading = {"$schema": _ForToml.schema_dialect}
+    return json.dumps(heading | schema | {"description": "An ndsm scenario."}, indent=2) + "\n"
+
+
+class _ForToml(GenerateJsonSchema):
+    def nullable_schema(self, schema: core_schema.NullableSchema) -> JsonSchemaValue:
+        """TOML has no null: the key is left out."""
+        return self.generate_inner(schema["schema"])
+
+    def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
+        return {key: value for key, value in super().default_schema(schema).items() if value is not None}
+
+    def function_before_schema(self, schema: core_schema.BeforeValidatorFunctionSchema) -> JsonSchemaValue:
+        """Our validators take a single value for a list of one, and a column's number for its name."""
+        strict = super().function_before_schema(schema)
+        if strict.get("type") != "array":
+            return _or_number(strict)
+        item = _or_number(strict["items"])
+        return {"anyOf": [strict | {"items": item}, item]}
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def _or_number(schema: JsonSchemaValue) -> JsonSchemaValue:
+    return {"type": ["string", "integer"]} if schema == {"type": "string"} else schema
