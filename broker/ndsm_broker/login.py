@@ -4,7 +4,7 @@ import logging
 import os
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -15,6 +15,7 @@ from ndsm_broker.credentials import Credentials
 
 #: Where `ndsm broker` writes, and where the other commands look.
 DEFAULT_CREDENTIALS = Path("ndsm-grid", "credentials.json")
+_MOST_CONNECT_SECONDS = 3600
 
 log = logging.getLogger(__name__)
 
@@ -42,23 +43,40 @@ class Access:
         return cls(replace(credentials, ca_file=_path("NDSM_CA_FILE") or credentials.ca_file))
 
     def endpoint(self, login: str) -> Endpoint:
-        return self.source.endpoint(login) if isinstance(self.source, Credentials) else self.source
+        return _timed(self.source.endpoint(login) if isinstance(self.source, Credentials) else self.source)
+
+    def for_all_roles(self) -> Self:
+        """For a launcher, whose utility and meters all get their login from here."""
+        if isinstance(self.source, Credentials):
+            return self
+        return replace(self, source=replace(self.source, shared_login=True))
 
     @contextmanager
     def lease(self, pool: Sequence[str]) -> Iterator[Endpoint]:
         """A viewer's or an operator's login."""
         if isinstance(self.source, Credentials):
             with self.source.lease(pool) as endpoint:
-                yield endpoint
+                yield _timed(endpoint)
         else:
-            yield self.source
+            yield _timed(self.source)
+
+
+def _timed(endpoint: Endpoint) -> Endpoint:
+    if not (text := os.environ.get("NDSM_CONNECT_SECONDS", "").strip()):
+        return endpoint
+    with suppress(ValueError):
+        if 0 < (seconds := float(text)) <= _MOST_CONNECT_SECONDS:
+            return replace(endpoint, connect_seconds=seconds)
+    raise InputError(
+        f"NDSM_CONNECT_SECONDS is {text!r}. Set it to a number above 0, up to {_MOST_CONNECT_SECONDS}."
+    )
 
 
 def _from_environment(grid: str, urls: tuple[str, ...]) -> Endpoint:
     username, password = os.environ.get("NDSM_USERNAME"), os.environ.get("NDSM_PASSWORD")
     if password and not username:
         raise InputError("NDSM_PASSWORD is set without NDSM_USERNAME. Set both.")
-    files = (_path(name) for name in ("NDSM_CA_FILE", "NDSM_CERT_FILE", "NDSM_KEY_FILE"))
+    files = _path("NDSM_CA_FILE"), _path("NDSM_CERT_FILE"), _path("NDSM_KEY_FILE")
     return Endpoint(urls, grid, username or None, password, *files)
 
 

@@ -1,7 +1,9 @@
 """How to reach a grid: its brokers, a login, and the files for TLS."""
 
 import ssl
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -56,6 +58,15 @@ class Endpoint:
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
+    #: The time for the TCP connection, and again for the TLS handshake. None is the link's default.
+    connect_seconds: float | None = None
+    #: Whether the utility and the meters all use this login, so that it may read whatever it writes.
+    shared_login: bool = False
+
+    def shared_tls_context(self) -> ssl.SSLContext:
+        """One for all connections with these files, until a file changes. Leave it as it is."""
+        files = (self.ca_file, self.cert_file, self.key_file)
+        return _tls_context(Endpoint((), "", None, None, *files), tuple(map(_modified, files)))
 
     def tls_context(self) -> ssl.SSLContext:
         try:
@@ -68,3 +79,14 @@ class Endpoint:
                 f"Cannot load the TLS files ({files}): {error.strerror}. Check that each exists and is PEM."
             ) from None
         return context
+
+
+@cache
+def _tls_context(files: Endpoint, _modified: tuple[int | None, ...]) -> ssl.SSLContext:
+    return files.tls_context()
+
+
+def _modified(path: Path | None) -> int | None:
+    with suppress(OSError):
+        return Path(path).stat().st_mtime_ns if path else None
+    return None

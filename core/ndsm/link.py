@@ -7,24 +7,23 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import MQTT_LOG_ERR, Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from ndsm import topics
+from ndsm import link_errors, topics
 from ndsm.endpoint import Address, Endpoint
-from ndsm.errors import InputError
+from ndsm.link_errors import ClosedByBroker, LinkDown
 from ndsm.wire import Envelope, encode
+
+__all__ = ["Link", "LinkDown"]
 
 _KEEPALIVE_SECONDS = 30
 _CONNECT_SECONDS = 3
-_HANDSHAKE_SECONDS = 20
+_TLS_CONNECT_SECONDS = 15
+_LOGIN_SECONDS = 20
 # Far below the 65,535 packet ids, and enough to keep any broker busy.
 _MAX_UNACKNOWLEDGED = 1000
-
-
-class LinkDown(Exception):
-    """The connection failed or broke. Another may work."""
 
 
 class Link:
@@ -40,7 +39,13 @@ class Link:
         self._loop = asyncio.get_running_loop()
         self._outbox: deque[Envelope] = deque()
         self._inbox: list[Envelope] = []
-        self._unacknowledged = 0
+        #: What the broker has been sent and has not acknowledged, encoded and by packet id.
+        self.unacknowledged: dict[int, Envelope] = {}
+        self.on_acknowledged: Callable[[Envelope], None] = lambda _: None
+        default_seconds = _TLS_CONNECT_SECONDS if address.tls else _CONNECT_SECONDS
+        self._connect_seconds = endpoint.connect_seconds or default_seconds
+        self._logged_in = False
+        self._socket_error = ""
         self._subscriptions: Sequence[str] = ()
         self._descriptor: int | None = None
         self._writing = False
@@ -58,12 +63,25 @@ class Link:
             self._client.will_set(self._root + will.topic, encode(will.body), qos=1, retain=True)
         await self._connect()
         self._watch_socket()
-        await asyncio.wait(
-            [self._ready, self.ended], timeout=_HANDSHAKE_SECONDS, return_when=asyncio.FIRST_COMPLETED
-        )
+        seconds = max(_LOGIN_SECONDS, self._connect_seconds)
+        await asyncio.wait([self._ready, self.ended], timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
         if not self._ready.done():
-            self.abort(LinkDown("it does not answer in MQTT"))
+            self.abort(link_errors.not_answered(seconds))
             raise self.ended.result()
+
+    @property
+    def backlog(self) -> int:
+        """How many messages have not gone out yet."""
+        return len(self._outbox)
+
+    def subscribe(self, topic: str) -> None:
+        """Doing it again brings the retained message again. A refusal goes unnoticed."""
+        self._client.subscribe(self._root + topic)
+        self._flush()
+
+    def unsubscribe(self, topic: str) -> None:
+        self._client.unsubscribe(self._root + topic)
+        self._flush()
 
     def send(self, envelopes: Iterable[Envelope]) -> None:
         self._outbox.extend(envelopes)
@@ -92,13 +110,15 @@ class Link:
 
     def _new_client(self, client_id: str) -> Client:
         client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
-        client.connect_timeout = _CONNECT_SECONDS
+        client.connect_timeout = self._connect_seconds
         # paho's own window costs quadratic time, so `_flush` keeps one instead.
         client.max_inflight_messages = 0
         if self._endpoint.username:
             client.username_pw_set(self._endpoint.username, self._endpoint.password)
         if self.address.tls:
-            client.tls_set_context(self._endpoint.tls_context())
+            client.tls_set_context(self._endpoint.shared_tls_context())
+            # paho tells only its log of a TLS alert.
+            client.on_log = self._on_log
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_publish = self._on_publish
@@ -109,18 +129,23 @@ class Link:
         host, port = self.address.host, self.address.port
         try:
             await asyncio.to_thread(self._client.connect, host, port, _KEEPALIVE_SECONDS)
-        except ssl.SSLCertVerificationError as error:
-            raise InputError(
-                f"The certificate of the broker at {self.address} is not trusted: {error.verify_message} "
-                "Give its CA file in NDSM_CA_FILE, and use a host name that the certificate lists."
-            ) from None
         except (OSError, UnicodeError) as error:
-            raise LinkDown(getattr(error, "strerror", None) or str(error)) from None
+            seconds = self._connect_seconds
+            raise link_errors.not_connected(self._endpoint, self.address, error, seconds) from None
+
+    def _closed_by_broker(self) -> Exception:
+        if not self._logged_in:
+            return link_errors.closed_at_login(self._endpoint, self.address, self._socket_error)
+        if not self._ready.done():
+            return link_errors.subscription_refused(
+                f"it closed the connection on subscribing to {self._root}"
+            )
+        return ClosedByBroker("it closed the connection")
 
     def _watch_socket(self) -> None:
         open_socket = self._client.socket()
         if not isinstance(open_socket, socket.socket):
-            raise LinkDown("it closed the connection")
+            raise self._closed_by_broker()
         open_socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._descriptor = open_socket.fileno()
         self._client.on_socket_close = self._forget_socket
@@ -158,14 +183,17 @@ class Link:
         self._flush()
 
     def _flush(self) -> None:
-        while self._outbox and self._unacknowledged < _MAX_UNACKNOWLEDGED and self._descriptor is not None:
+        while (
+            self._outbox and len(self.unacknowledged) < _MAX_UNACKNOWLEDGED and self._descriptor is not None
+        ):
             topic, body, retain = self._outbox.popleft()
-            self._unacknowledged += 1
-            self._client.publish(self._root + topic, encode(body), qos=1, retain=retain)
+            payload = encode(body)
+            sent = self._client.publish(self._root + topic, payload, qos=1, retain=retain)
+            self.unacknowledged[sent.mid] = Envelope(topic, payload, retain)
         if self._descriptor is not None and self._client.want_write():
             self._client.loop_write()
         if self._descriptor is None:
-            self.abort(LinkDown("it closed the connection"))
+            self.abort(self._closed_by_broker())
             return
         if self._client.want_write() != self._writing:
             self._writing = not self._writing
@@ -173,18 +201,15 @@ class Link:
                 self._loop.add_writer(self._descriptor, self._write)
             else:
                 self._loop.remove_writer(self._descriptor)
-        if self._drained and not (self._drained.done() or self._outbox or self._unacknowledged):
+        if self._drained and not (self._drained.done() or self._outbox or self.unacknowledged):
             self._drained.set_result(None)
 
     def _on_connect(self, _client: Client, _data: Any, _flags: Any, code: ReasonCode, _more: Any) -> None:
         if code in ("Bad user name or password", "Not authorized"):
-            who = f"the login {self._endpoint.username!r}" if self._endpoint.username else "anonymous clients"
-            raise InputError(
-                f"The broker at {self.address} refused {who}: wrong or missing password. "
-                "Give the broker's file with --credentials, or set NDSM_USERNAME and NDSM_PASSWORD."
-            )
+            raise link_errors.wrong_password(self._endpoint, self.address)
         if code.is_failure:
             raise LinkDown(str(code))
+        self._logged_in, self._client.on_log = True, None
         if self._subscriptions:
             # A clean session redelivers nothing, so QoS 1 would add no safety here. On NATS it would
             # cost a stream consumer for each subscription, which stalls a fleet of thousands.
@@ -193,13 +218,20 @@ class Link:
             self._ready.set_result(None)
 
     def _on_subscribe(self, _client: Client, _data: Any, _id: int, codes: list[ReasonCode], _: Any) -> None:
+        if self._ready.done():
+            return
         refused = [topic for topic, code in zip(self._subscriptions, codes, strict=False) if code.is_failure]
         if refused:
-            raise LinkDown(f"it refused a subscription to {self._root}{refused[0]}. Check its access rules")
+            raise link_errors.subscription_refused(f"it refused a subscription to {self._root}{refused[0]}")
         self._ready.set_result(None)
 
-    def _on_publish(self, *_: Any) -> None:
-        self._unacknowledged -= 1
+    def _on_publish(self, _client: Client, _data: Any, packet_id: int, *_: Any) -> None:
+        if envelope := self.unacknowledged.pop(packet_id, None):
+            self.on_acknowledged(envelope)
+
+    def _on_log(self, _client: Client, _data: Any, level: int, text: str) -> None:
+        if level == MQTT_LOG_ERR:
+            self._socket_error += text
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         try:

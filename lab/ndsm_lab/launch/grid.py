@@ -79,7 +79,7 @@ async def launched(fleet: Fleet, folder: RunFolder, launch: Launch) -> AsyncIter
         stack.push_async_callback(supervisor.stop)
         if places:
             supervisor.processes.preload()
-        broker, access = None, launch.access
+        broker, access = None, launch.access.for_all_roles() if launch.access else None
         if access is None:
             broker = await in_thread(lambda: _local_broker(fleet, folder, places, launch))
             broker_stack.push_async_callback(in_thread, broker.stop)

@@ -1,0 +1,58 @@
+"""A broker that will not pass on our messages ends the run, with the topic and the likely cause."""
+
+import os
+import signal
+
+import pytest
+
+from broker.clients import street
+from broker.foreign import EVERYTHING, Party
+from ndsm import delivery
+from ndsm.delivery import Undelivered
+from ndsm.runner import MqttRunner
+from ndsm.wire import Envelope
+from ndsm_broker.local import LocalBroker
+
+STREET = 'days = 2\n[[households]]\nname = "a"\ncount = 30\n[network]\nhosting = "shared"\n'
+
+
+@pytest.mark.parametrize(
+    ("rules", "topic"),
+    [
+        ("topic read ndsm/#", "/status"),
+        (f"{EVERYTHING}\ntopic deny ndsm/+/meter/+/recommendation", "/recommendation"),
+        (f"{EVERYTHING}\ntopic deny ndsm/+/meter/+/action", "/action"),
+    ],
+)
+def test_a_run_whose_messages_are_dropped_fails_and_names_the_topic(ndsm, mosquitto, tmp_path, rules, topic):
+    (tmp_path / "street.toml").write_text(STREET)
+    said = ndsm("run", "street.toml", "--broker", mosquitto(rules=rules).url, status=1).stderr
+    assert f"{topic}. Its access rules" in said
+    assert "topic readwrite ndsm/local/#" in said
+    assert "days settled" not in said
+
+
+async def test_a_login_without_the_right_to_write_is_told_so(engine, tmp_path, monkeypatch):
+    monkeypatch.setattr(delivery, "_RESEND_SECONDS", 0.02)
+    with (
+        LocalBroker(tmp_path, street(), engine=engine) as broker,
+        pytest.raises(Undelivered, match=r"ndsm/g/meter/a/status.*'ndsm-viewer-0'"),
+    ):
+        await MqttRunner(Party(), broker.credentials.endpoint("ndsm-viewer-0")).run()
+
+
+async def test_a_frozen_broker_is_not_blamed(broker, monkeypatch):
+    class Freezing(Party):
+        def connected(self, now):
+            os.kill(broker.pid, signal.SIGSTOP)
+            self.wake_at = now + 1
+            return [Envelope("meter/a/status", b"{}")]
+
+        def tick(self, now):
+            os.kill(broker.pid, signal.SIGCONT)
+            self.wake_at, self.finished = None, True
+            return ()
+
+    monkeypatch.setattr(delivery, "_RESEND_SECONDS", 0.02)
+    await MqttRunner(party := Freezing(), broker.credentials.endpoint("a")).run()
+    assert party.finished
