@@ -5,7 +5,7 @@ from collections import defaultdict
 from ndsm_analysis.offline_enrolment import OfflineEnrolment
 from ndsm_lab import Scenario
 from ndsm_lab.scenario.fleet import resolve
-from ndsm_utility.planning.advice import plan_or_advise
+from ndsm_utility.mechanisms.ndsm.advice import plan_or_advise
 
 #: What one shift costs each of the paper's types, and what the peak price costs any of them a day.
 DISCOMFORT = {"a": 0.776, "b": 1.538, "c": 1.276}

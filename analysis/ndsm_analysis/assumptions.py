@@ -7,8 +7,8 @@ import numpy as np
 from ndsm.tolerance import RELATIVE
 from ndsm_analysis.day_zero import DayZero
 from ndsm_utility.arrays import Bools
-from ndsm_utility.planning.planner import Plan, least_discount
-from ndsm_utility.planning.problem import typical_shifters
+from ndsm_utility.mechanisms.ndsm.planner import Plan, least_discount
+from ndsm_utility.mechanisms.ndsm.problem import typical_shifters
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ from ndsm_analysis.joint import joint_optimum
 from ndsm_analysis.price_taking import least_billing, stochastic_control
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_utility.arrays import Floats
-from ndsm_utility.planning.audit import Audit, audit
-from ndsm_utility.planning.planner import Plan
-from ndsm_utility.planning.rotation import Rotation
+from ndsm_utility.mechanisms.ndsm.audit import Audit, audit
+from ndsm_utility.mechanisms.ndsm.planner import Plan
+from ndsm_utility.mechanisms.ndsm.rotation import Rotation
 
 NAMES = {
     "unshifted": "Nobody shifts",

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ndsm.discomfort import discomfort
 from ndsm.tolerance import with_slack
 from ndsm_utility.arrays import Bools, Floats
 
@@ -66,10 +67,8 @@ class DayGame:
         return bills
 
     def discomfort(self, load: Floats) -> Floats:
-        """Equation 5."""
-        distance = abs(load - self.desired)
-        discomfort: Floats = ((self.k * distance).sum(axis=1) + self.omega) * distance.any(axis=1)
-        return discomfort
+        each: Floats = discomfort(self.k.T, self.omega, self.desired.T, load.T)
+        return each
 
     def outcome(self, load: Floats) -> Outcome:
         """Prices follow equation 3. A household refuses by keeping its desired load while the rest go on."""

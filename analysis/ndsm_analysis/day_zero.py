@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -12,12 +13,12 @@ from ndsm_analysis.day_game import DayGame
 from ndsm_analysis.offline_enrolment import OfflineEnrolment
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_utility.arrays import Floats, Positions, on
-from ndsm_utility.planning.advice import plan_or_advise
-from ndsm_utility.planning.goal import call_for, threshold_for
-from ndsm_utility.planning.planner import Plan, plan
-from ndsm_utility.planning.problem import Problem
-from ndsm_utility.planning.rotation import Rotation
-from ndsm_utility.planning.shares import cost_of_shares, solve_shares
+from ndsm_utility.goal import call_for, threshold_for
+from ndsm_utility.mechanisms.ndsm.advice import plan_or_advise
+from ndsm_utility.mechanisms.ndsm.planner import Plan, plan
+from ndsm_utility.mechanisms.ndsm.problem import Problem
+from ndsm_utility.mechanisms.ndsm.rotation import Rotation
+from ndsm_utility.mechanisms.ndsm.shares import cost_of_shares, solve_shares
 
 
 class DayZero:
@@ -48,13 +49,9 @@ class DayZero:
 
     def schedule(self, plan: Plan, days: int) -> Iterator[tuple[int, Positions]]:
         """Each day's weekday, and who is asked on it while all comply."""
-        problem, rotation = plan.problem, Rotation(plan.problem, plan.shares)
-        index = rotation.start(self.brief.owed)
-        for day in range(days):
-            weekday, shifted = (problem.first + day) % problem.period, np.zeros(len(index), bool)
-            shifted[rotation.select(index, weekday).asked] = True
-            yield weekday, rotation.members[shifted]
-            index = rotation.advance(index, weekday, shifted)
+        rotation = Rotation(plan.problem, plan.shares)
+        for turn in islice(rotation.turns(rotation.start(self.brief.owed), plan.problem.first), days):
+            yield turn.weekday, rotation.members[turn.asked]
 
     def bound(self) -> float | None:
         """The value of linear programme (10) on the first offers, with no audit. None if it has none."""

@@ -9,7 +9,7 @@ from ndsm.week import WEEKDAYS
 from ndsm_analysis.assumptions import Breaches, assumptions, equation_6_breaches
 from ndsm_analysis.comparison import compare_with
 from ndsm_analysis.day_zero import DayZero
-from ndsm_utility.planning.planner import Plan
+from ndsm_utility.mechanisms.ndsm.planner import Plan
 
 VERSION = 1
 

@@ -11,11 +11,12 @@ from ndsm_lab.hosting.capacity import check_simulation
 from ndsm_lab.hosting.placement import concentrators, divide, hosts
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_meter.concentrator import Concentrator
+from ndsm_utility.announcement import programme
 from ndsm_utility.directory import Directory
-from ndsm_utility.enrolment import Enrolling, Offering
-from ndsm_utility.planning.goal import Call, Offers
-from ndsm_utility.planning.planner import Plan, PlanInputs, Planning
-from ndsm_utility.preparation import programme
+from ndsm_utility.goal import Call, Offers
+from ndsm_utility.mechanisms.ndsm.planner import Plan, PlanInputs, Planning
+from ndsm_utility.planned.asks import CallForEnrolments, CallForOffers
+from ndsm_utility.planned.enrolment import Enrolling, Offering
 from ndsm_utility.question import Late, Question
 
 
@@ -28,11 +29,13 @@ class OfflineEnrolment:
         self._settings = settings = fleet.settings(concentrators(places))
         self._directory = Directory(settings.roster)
         self._clients = [Concentrator(host.name, list(host.meters())) for host in hosts(fleet, places)]
-        enrolling = Enrolling(programme(settings, "", "enrolling", 0), self._directory, None)
+        enrolling = Enrolling(
+            programme(settings, "", "enrolling", 0), self._directory, CallForEnrolments(None)
+        )
         self._ask(enrolling)
         weekday, no_debts = weekday_of(settings.start, 0), np.zeros(len(fleet.ids))
         self.brief = PlanInputs(
-            settings.tariff_on(0), settings.mechanism, weekday, enrolling.demands(), no_debts
+            settings.tariff_on(0), settings.mechanism, weekday, enrolling.answers().demands, no_debts
         )
         self._answers: dict[str, Offers] = {}
 
@@ -44,10 +47,10 @@ class OfflineEnrolment:
 
     def _gather(self, call: Call) -> Offers:
         demands = self.brief.demands
-        invitation = programme(self._settings, "", "offering", 0, call)
-        offering = Offering(invitation, self._directory, demands.present, demands, call)
+        invitation = programme(self._settings, "", "offering", 0)
+        offering = Offering(invitation, self._directory, CallForOffers(demands.present, demands, call))
         self._ask(offering)
-        return offering.offers
+        return offering.answers()
 
     def carry_out(self, planning: Planning) -> Plan:
         """Answer each call of `plan(self.brief)` or `plan_or_advise(self.brief)`."""

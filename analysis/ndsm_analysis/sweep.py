@@ -8,7 +8,7 @@ from ndsm_analysis.comparison import ndsm_row, stationary_rows
 from ndsm_analysis.day_zero import DayZero
 from ndsm_analysis.description import audit_of, window_of
 from ndsm_analysis.sweep_points import Point
-from ndsm_utility.planning.planner import BreaksEquation11, NoSoundPlan
+from ndsm_utility.mechanisms.ndsm.planner import BreaksEquation11, NoSoundPlan
 
 _ONLY_AFTER_A_FAULT = re.compile(
     r"mechanism\.(punishment(_days)?|grace_days|tolerance_kwh)$|faults|.*\.behaviour$"

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ndsm.discomfort import discomfort
 from ndsm.messages import Demand, Programme, Spread, Terms
 from ndsm.week import WEEKDAYS, Weekday, discounted_weights
 
@@ -40,10 +41,7 @@ class Household:
         return Demand(load_kwh=rows, shiftable_kwh=[[self.shiftable * kwh for kwh in row] for row in rows])
 
     def discomfort(self, desired: list[float], load: list[float]) -> float:
-        """Equation 5."""
-        if load == desired:
-            return 0.0
-        return self.omega + sum([k * abs(a - b) for k, a, b in zip(self.k, load, desired, strict=True)])
+        return 0.0 if load == desired else float(discomfort(self.k, self.omega, desired, load))
 
     def shifted(
         self, desired: list[float], window: list[int], headroom: list[float], spread: Spread

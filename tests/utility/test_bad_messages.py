@@ -47,7 +47,7 @@ def ends_undisturbed(bench, street):
 
 
 def test_a_bad_action_is_dropped_counted_logged_and_answered(bench, street, caplog):
-    bench.run(until=lambda: bench.utility.term)
+    bench.run(until=lambda: bench.utility.game.plan)
     for count, (name, (bad, cause)) in enumerate(BAD_ACTIONS.items(), 1):
         before = bench.utility.notices.dropped[cause]
         bench.deliver(
@@ -60,7 +60,7 @@ def test_a_bad_action_is_dropped_counted_logged_and_answered(bench, street, capl
 
 
 def test_a_stranger_is_ignored_and_identity_is_the_topic_alone(bench):
-    bench.run(until=lambda: bench.utility.term)
+    bench.run(until=lambda: bench.utility.game.plan)
     bench.deliver(None, Envelope("meter/z-9/action", action(bench.ledger, meter="a-1")))
     assert bench.utility.notices.dropped == {"stranger": 1}
     assert not bench.sent("meter/z-9/notice")
@@ -97,7 +97,7 @@ def test_an_impossible_enrolment_or_offer_is_refused_with_the_reason(bench, stre
 
 
 def test_a_flood_is_logged_and_answered_at_a_bounded_rate_and_holds_no_memory(bench, street, caplog):
-    bench.run(until=lambda: bench.utility.term)
+    bench.run(until=lambda: bench.utility.game.plan)
 
     def flood(count):
         for number in range(count):
@@ -151,7 +151,7 @@ def test_a_concentrator_speaks_only_for_its_own_meters(street, tmp_path):
     ) as ledger:
         utility = Utility(ledger)
         network = MemoryNetwork([utility, *(host.clients()[0] for host in hosts(fleet, places))])
-        network.run_until(lambda: utility.term)
+        network.run_until(lambda: utility.game.plan)
         forged = ActionBatch(run=ledger.run, day=0, round=0, followed=[], load_kwh={"a-3": LOAD})
         (notice,) = utility.receive(Envelope("concentrator/left/action", forged), 0)
         assert "not its own" in notice.body.meters["left"].text

@@ -57,7 +57,7 @@ class Unreliable(RuleBasedStateMachine):
     def start(self, head_start):
         self.scratch = tempfile.TemporaryDirectory()
         self.bench = Bench(EVENTFUL, Path(self.scratch.name))
-        self.bench.run(until=lambda: self.bench.utility.standing.day >= head_start)
+        self.bench.run(until=lambda: self.bench.utility.game.day >= head_start)
         self.settled = 0
 
     def has_messages(self):
@@ -95,7 +95,7 @@ class Unreliable(RuleBasedStateMachine):
 
     @invariant()
     def no_day_is_lost_or_priced_two_ways(self):
-        assert self.bench.ledger.settled_days() == self.bench.utility.standing.day >= self.settled
+        assert self.bench.ledger.settled_days() == self.bench.utility.game.day >= self.settled
         self.settled = self.bench.ledger.settled_days()
         check_prices(self.bench)
 

@@ -10,7 +10,7 @@ def to_a3(receiver, envelope):
 
 
 def test_a_meter_is_silent_only_when_the_whole_deadline_has_passed(bench):
-    bench.run(until=lambda: bench.utility.term)
+    bench.run(until=lambda: bench.utility.game.plan)
     bench.run(until=lambda: bench.utility.price, lose=to_a3)
     assert (bench.utility.price.silent, bench.now) == (1, pytest.approx(10))
     assert len(bench.sent("meter/a-3/recommendation")) > 25
@@ -23,7 +23,7 @@ def test_a_round_ends_as_soon_as_every_answer_is_in(bench):
 
 
 def test_the_deadline_stands_still_while_the_utility_hears_nothing_at_all(bench):
-    bench.run(until=lambda: bench.utility.term)
+    bench.run(until=lambda: bench.utility.game.plan)
     bench.run(until=lambda: bench.now > 500, lose=lambda *_: True)
     assert bench.ledger.settled_days() == 0
     bench.run()
@@ -31,7 +31,7 @@ def test_the_deadline_stands_still_while_the_utility_hears_nothing_at_all(bench)
 
 
 def test_a_reconnected_utility_gives_the_meters_a_whole_deadline(bench):
-    bench.run(until=lambda: bench.utility.term)
+    bench.run(until=lambda: bench.utility.game.plan)
     bench.run(until=lambda: bench.now > 9, lose=to_a3)
     bench.utility.disconnected(bench.now)
     assert bench.utility.wake_at is None
@@ -67,12 +67,12 @@ def test_an_unasked_enrolment_for_a_later_day_starts_a_new_plan(bench):
         ),
     )
     bench.run()
-    assert (bench.utility.term.number, bench.utility.term.day) == (1, 2)
+    assert (bench.utility.game.plan.number, bench.utility.game.plan.day) == (1, 2)
 
 
 def test_missing_a_call_for_offers_is_no_free_way_out_of_a_share(street, tmp_path):
     bench = Bench(street.changed(households=[{"count": 4}, {"joins": 1}]), tmp_path)
-    bench.run(lose=lambda _, envelope: bench.utility.standing.day and envelope.topic == "meter/a-3/offer")
+    bench.run(lose=lambda _, envelope: bench.utility.game.day and envelope.topic == "meter/a-3/offer")
     assert [notice.day for notice in bench.sent("meter/a-3/notice")] == [1, 2, 3]
     assert {max(price.price_per_kwh) for price in bench.sent("price")} == {0.1}
     bench.close()
@@ -91,7 +91,7 @@ def test_an_operator_pauses_and_steps_and_a_restart_remembers_it(bench):
         bench.run(until=lambda: not bench.flying)
         return bench.sent("control/ack")[-1]
 
-    bench.run(until=lambda: bench.utility.term)
+    bench.run(until=lambda: bench.utility.game.plan)
     assert request("1", "pause", day=1).accepted
     assert (bench.ledger.settled_days(), bench.sent("control/pace")[-1].paused) == (1, True)
     assert request("2", "step").day == 1
@@ -106,7 +106,7 @@ def test_an_operator_pauses_and_steps_and_a_restart_remembers_it(bench):
 
 def test_every_stage_of_a_new_plan_carries_the_directives(street, tmp_path):
     bench = Bench(street.changed(households=[{"count": 4}, {"joins": 2}]), tmp_path)
-    bench.run(until=lambda: bench.utility.term)
+    bench.run(until=lambda: bench.utility.game.plan)
     bench.deliver(None, Envelope("control/request", Request(id="1", action="direct", day=1)))
     bench.run()
     bench.close()

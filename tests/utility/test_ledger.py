@@ -20,14 +20,15 @@ def edit(path, statement):
 def test_a_load_is_stored_only_where_it_differs_from_the_recommendation(street):
     result = simulate(street.with_fault(Overdraw(meter="a-2", days=[3])))
     with Ledger.read(result.folder / "ledger.sqlite") as ledger:
-        assert [day.conduct.differing.tolist() for _, day in ledger.days()] == [[], [], [], [2]]
+        stored = [ledger.store.get("day", day)[1]["differing"].tolist() for day in range(4)]
+        assert stored == [[], [], [], [2]]
 
 
 def test_a_full_disk_stops_the_utility_and_keeps_every_settled_day(street, tmp_path):
     scenario = street.changed(days=60)
     bench = Bench(scenario, tmp_path)
     bench.run(until=lambda: bench.utility.price)
-    database = bench.ledger._store._db
+    database = bench.ledger.store._db
     database.execute(f"PRAGMA max_page_count = {database.execute('PRAGMA page_count').fetchone()[0] + 3}")
     with pytest.raises(LedgerError, match=r"disk may be full.*--resume"):
         bench.run()

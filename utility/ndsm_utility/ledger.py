@@ -2,36 +2,29 @@
 
 import secrets
 from collections.abc import Iterator
-from dataclasses import asdict
-from functools import lru_cache
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-import numpy as np
-
 from ndsm.errors import InputError
 from ndsm.messages import Ack, Directive, Price
-from ndsm.week import weekday_of
-from ndsm_utility.planning.goal import Call, Demands, Offers
-from ndsm_utility.planning.problem import Problem
-from ndsm_utility.run_state import ActivePlan, Debts, RunState
+from ndsm_utility.game import Game
+from ndsm_utility.mechanisms.kinds import game_for
 from ndsm_utility.settings import Settings
-from ndsm_utility.settlement import DayActions, SettledDay
-from ndsm_utility.store import Store
+from ndsm_utility.settlement import SettledDay
+from ndsm_utility.store import Record, Store
 
 
 class Ledger:
     """Any number of readers may have it open beside its one writer."""
 
     def __init__(self, store: Store) -> None:
-        self._store = store
+        self.store = store
         facts, _ = store.get("run", 0)
         self.run: str = facts["run"]
         self.settings = Settings.model_validate(facts["settings"])
         self._first_pause: int | None = facts["pause_at"]
         self._acks: dict[str, Ack] | None = None
-        self.term = lru_cache(maxsize=1)(self._read_term)
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -61,37 +54,26 @@ class Ledger:
         self.close()
 
     def close(self) -> None:
-        self.term.cache_clear()
-        self._store.close()
+        self.store.close()
 
     def settled_days(self) -> int:
-        return self._store.count("day")
+        return self.store.count("day")
 
     def price(self, day: int) -> Price:
-        facts, _ = self._store.get("day", day, with_arrays=False)
+        facts, _ = self.store.get("day", day, with_arrays=False)
         return Price.model_validate(facts["price"])
 
-    def day(self, day: int) -> SettledDay:
-        facts, arrays = self._store.get("day", day)
-        conduct = DayActions(arrays["flags"], arrays["differing"], arrays["differing_kwh"])
-        return SettledDay(facts["term"], Price.model_validate(facts["price"]), conduct, arrays["index"])
+    def days(self, first: int = 0) -> Iterator[SettledDay]:
+        return game_for(self.settings, self.run).settled_days(self.store, first)
 
-    def days(self, first: int = 0) -> Iterator[tuple[ActivePlan, SettledDay]]:
-        for number in range(first, self.settled_days()):
-            settled = self.day(number)
-            yield self.term(settled.term), settled
+    def game(self) -> Game:
+        """The game, as it stands where the ledger ends."""
+        game = game_for(self.settings, self.run)
+        game.restore(self.store)
+        return game
 
     def last_price(self) -> Price | None:
         return self.price(count - 1) if (count := self.settled_days()) else None
-
-    def last_term(self) -> ActivePlan | None:
-        return self._read_term(count - 1) if (count := self._store.count("term")) else None
-
-    def standing(self) -> RunState | None:
-        if not self._store.count("standing"):
-            return None
-        facts, arrays = self._store.get("standing", 0)
-        return RunState(**facts | arrays)
 
     def directives(self) -> list[Directive]:
         return [Directive.model_validate(each["directive"]) for each in self._requests() if each["directive"]]
@@ -103,22 +85,11 @@ class Ledger:
     def answer_to(self, request_id: str) -> Ack | None:
         return self._known_acks().get(request_id)
 
-    def record_term(self, term: ActivePlan, standing: RunState) -> None:
-        problem = term.problem
-        facts = {"day": term.day, "call": asdict(problem.call), "abandoned": problem.abandoned}
-        arrays = vars(problem.demands) | vars(problem.offers) | vars(term.debts)
-        arrays |= {"shares": term.shares, "outside": term.outside}
-        with self._store.transaction():
-            self._store.put("term", term.number, facts | {"figures": term.figures}, arrays)
-            self._put_standing(standing)
-
-    def record_day(self, settled: SettledDay, tomorrow: RunState) -> None:
-        facts = {"term": settled.term, "price": settled.price.model_dump()}
-        with self._store.transaction():
-            self._store.put(
-                "day", settled.price.day, facts, vars(settled.conduct) | {"index": settled.member_index}
-            )
-            self._put_standing(tomorrow)
+    def record(self, records: list[Record]) -> None:
+        """All of them, or none."""
+        with self.store.transaction():
+            for record in records:
+                self.store.put(*record)
 
     def record_request(self, ack: Ack, pause_at: int | None, directive: Directive | None) -> None:
         facts = {
@@ -126,8 +97,8 @@ class Ledger:
             "pause_at": pause_at,
             "directive": directive and directive.model_dump(),
         }
-        with self._store.transaction():
-            self._store.put("request", self._store.count("request"), facts)
+        with self.store.transaction():
+            self.store.put("request", self.store.count("request"), facts)
         self._known_acks()[ack.id] = ack
 
     def _known_acks(self) -> dict[str, Ack]:
@@ -136,43 +107,20 @@ class Ledger:
         return self._acks
 
     def _requests(self) -> list[dict[str, Any]]:
-        return [self._store.get("request", number)[0] for number in range(self._store.count("request"))]
-
-    def _put_standing(self, standing: RunState) -> None:
-        arrays = {name: value for name, value in vars(standing).items() if isinstance(value, np.ndarray)}
-        facts = {name: value for name, value in vars(standing).items() if name not in arrays}
-        self._store.put("standing", 0, facts, arrays, replace=True)
-
-    def _read_term(self, number: int) -> ActivePlan:
-        facts, arrays = self._store.get("term", number)
-        day, settings = facts["day"], self.settings
-        demands = Demands(arrays["desired"], arrays["shiftable"], arrays["present"])
-        offers = Offers(
-            *(arrays[name] for name in ("load", "discomfort", "max_discomfort", "blocked", "made"))
-        )
-        weekday, call = weekday_of(settings.start, day), Call(**facts["call"])
-        problem = Problem(
-            settings.tariff_on(day), settings.mechanism, weekday, demands, call, offers, facts["abandoned"]
-        )
-        debts = Debts(arrays["owed"], arrays["strain"])
-        return ActivePlan(number, day, problem, arrays["shares"], debts, arrays["outside"], facts["figures"])
+        return [self.store.get("request", number)[0] for number in range(self.store.count("request"))]
 
     def _check_continues_as(self, settings: Settings) -> None:
         free: Any = {"days": True, "timing": True, "roster": {"concentrators"}}
         before, now = self.settings.model_dump(exclude=free), settings.model_dump(exclude=free)
         if changed := [name for name in before if before[name] != now[name]]:
             raise InputError(
-                f"{self._store.path} holds a run with another {' and '.join(changed)}. "
+                f"{self.store.path} holds a run with another {' and '.join(changed)}. "
                 "Continue it with its own scenario, or choose a new folder."
             )
         if settings.days < self.settled_days():
-            raise InputError(
-                f"{self._store.path} already holds {self.settled_days()} days. Ask for no fewer."
-            )
-        standing = self.standing()
-        if (standing.day if standing else 0) != self.settled_days():
-            raise self._store.damaged("its state is not that of its last day")
-        for number in range(self._store.count("term")):
-            self._store.get("term", number)
+            raise InputError(f"{self.store.path} already holds {self.settled_days()} days. Ask for no fewer.")
+        self.game()
+        for number in range(self.store.count("term")):
+            self.store.get("term", number)
         for number in range(self.settled_days()):
-            self._store.get("day", number)
+            self.store.get("day", number)

@@ -119,7 +119,7 @@ class MeasuredUtility(Utility):
     def _count_days(self) -> bool:
         """Whether any were new."""
         last, totals = self._settled
-        days = range(last.day + 1 if last else 0, self.standing.day)
+        days = range(last.day + 1 if last else 0, self.game.day)
         if days:
             totals = totals.copy()
             for last in map(self._price_on, days):

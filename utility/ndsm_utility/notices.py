@@ -13,7 +13,7 @@ from ndsm.wire import Envelope, Rejected, meters_per_batch
 from ndsm_utility.arrays import Bools
 from ndsm_utility.directory import Directory
 from ndsm_utility.question import Late
-from ndsm_utility.settlement import CHARGED, DEVIATED, SILENT, SettledDay
+from ndsm_utility.settlement import CHARGED, DEVIATED, REMOVED, SILENT, SettledDay
 
 log = logging.getLogger(__name__)
 
@@ -49,11 +49,11 @@ class Notices:
         else:
             yield self._to_concentrator(name, {name: note})
 
-    def of_day(self, settled: SettledDay, removed: Bools) -> Iterator[Envelope]:
-        conduct, day = settled.conduct, settled.price.day
-        charged = conduct.has(CHARGED)
-        deviated = charged & conduct.has(DEVIATED)
-        silent = charged & conduct.has(SILENT)
+    def of_day(self, settled: SettledDay) -> Iterator[Envelope]:
+        day = settled.price.day
+        charged = settled.has(CHARGED)
+        deviated = charged & settled.has(DEVIATED)
+        silent = charged & settled.has(SILENT)
         for households, why in (
             (deviated, "it exceeded its recommendation"),
             (silent, "it did not answer, so its load is estimated"),
@@ -62,7 +62,7 @@ class Notices:
             text = f"The household pays the peak price in the window on day {day}: {why}."
             yield from self._to_all(households, Note(kind="charge", day=day, text=text))
         text = "The household has left the programme, because it ignored too many requests in a row."
-        yield from self._to_all(removed, Note(kind="removed", day=day + 1, text=text))
+        yield from self._to_all(settled.has(REMOVED), Note(kind="removed", day=day + 1, text=text))
 
     def _to_all(self, households: Bools, note: Note) -> Iterator[Envelope]:
         batches = defaultdict(list)

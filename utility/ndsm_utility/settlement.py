@@ -1,67 +1,85 @@
-"""A settled day, and the accounts that follow from it."""
+"""A settled day as results and views read it, whichever mechanism played it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ndsm.messages import Price
-from ndsm_utility.arrays import Bools, Floats, Positions
-from ndsm_utility.run_state import ActivePlan
+from ndsm.tariff import Tariff
+from ndsm.tolerance import with_slack
+from ndsm_utility.arrays import Bools, Floats
 
-ASKED, DEVIATED, SILENT, CHARGED = 1, 2, 4, 8
+ASKED, DEVIATED, SILENT, CHARGED, REMOVED = 1, 2, 4, 8, 16
+#: For each household, the sum of those of the above that hold.
+Flags = NDArray[np.uint8]
+
+
+def shifted_in(flags: Flags) -> Bools:
+    """Asked, and did so."""
+    shifted: Bools = flags & (ASKED | DEVIATED | SILENT) == ASKED
+    return shifted
+
+
+def over_threshold(total_kwh: Floats, threshold_kwh: float | None) -> Bools:
+    return total_kwh > (np.inf if threshold_kwh is None else with_slack(threshold_kwh))
+
+
+def critical_peak_prices(tariff: Tariff, total_kwh: Floats, threshold_kwh: float | None) -> Floats:
+    """Equation 3."""
+    return np.where(over_threshold(total_kwh, threshold_kwh), tariff.peak_price, tariff.off_peak_price)
 
 
 @dataclass(frozen=True)
-class DayActions:
-    """What every household did. A load is kept only where it differs from the recommendation."""
+class PlanSummary:
+    """What holds from `day` until the next plan. Arrays follow the roster."""
 
-    #: For each household, the sum of those of ASKED, DEVIATED, SILENT and CHARGED that hold.
-    flags: NDArray[np.uint8]
-    differing: Positions
-    differing_kwh: Floats
+    number: int
+    day: int
+    tariff: Tariff
+    present: Bools
+    #: Who pays the peak price in the window, and is neither asked nor judged.
+    outside: Bools
+    #: Where turns are planned ahead: each household's share of the days, the slots, and the audit's verdict.
+    shares: Floats | None = None
+    window: tuple[int, ...] = ()
+    passed: bool | None = None
+
+
+@dataclass(frozen=True)
+class SettledDay:
+    """Arrays follow the roster. A household that is not present has zeros."""
+
+    plan: PlanSummary
+    price: Price
+    window: list[int]
+    flags: Flags
+    #: By household and slot. A silent household's load is an estimate.
+    load_kwh: Floats
+    #: The same without the mechanism, as far as the utility can tell.
+    desired_kwh: Floats
+    #: As declared.
+    discomfort: Floats
+    #: How near each household is to refusing, and the most that the mechanism lets that be.
+    index: Floats
+    limit: Floats
+    #: Whether a refusal could have made the window dearer than it was anyway.
+    threatens: bool
 
     def has(self, flag: int) -> Bools:
         return (self.flags & flag).astype(bool)
 
     @property
     def shifted(self) -> Bools:
-        """Asked, and did so."""
-        shifted: Bools = self.flags & (ASKED | DEVIATED | SILENT) == ASKED
-        return shifted
+        return shifted_in(self.flags)
 
-    def loads(self, term: ActivePlan, day: int) -> Floats:
-        """A silent household's load is an estimate: its desired pattern."""
-        weekday = term.weekday(day)
-        loads = term.problem.desired(weekday).copy()
-        answered_request = self.flags & (ASKED | SILENT) == ASKED
-        loads[answered_request] = term.problem.offered(weekday)[answered_request]
-        loads[self.differing] = self.differing_kwh
-        return loads
-
-
-@dataclass(frozen=True)
-class SettledDay:
-    term: int
-    price: Price
-    conduct: DayActions
-    #: The index that each member of the rotation was told.
-    member_index: Floats
-
-    def index(self, term: ActivePlan) -> Floats:
-        index = np.zeros(len(self.conduct.flags))
-        index[term.rotation.members] = self.member_index
-        return index
-
-    def bills(self, term: ActivePlan, loads: Floats) -> Floats:
+    @cached_property
+    def bills(self) -> Floats:
         public = np.array(self.price.price_per_kwh)
         personal = public.copy()
-        personal[term.problem.window(term.weekday(self.price.day))] = term.problem.tariff.peak_price
-        charged = self.conduct.has(CHARGED)
-        bills: Floats = np.einsum("ij,j->i", loads, public)
-        bills[charged] = np.einsum("ij,j->i", loads[charged], personal)
+        personal[self.window] = self.plan.tariff.peak_price
+        charged = self.has(CHARGED)
+        bills: Floats = np.einsum("ij,j->i", self.load_kwh, public)
+        bills[charged] = np.einsum("ij,j->i", self.load_kwh[charged], personal)
         return bills
-
-    def declared_discomfort(self, term: ActivePlan) -> Floats:
-        declared: Floats = term.problem.discomfort[term.weekday(self.price.day)] * self.conduct.shifted
-        return declared

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,23 @@ COMMIT;
 """
 
 Arrays = Mapping[str, NDArray[Any]]
+
+
+class Record(NamedTuple):
+    kind: str
+    number: int
+    facts: Any
+    arrays: Arrays
+    #: Whether it may take the place of an earlier one.
+    replaces: bool = False
+
+
+class Records(Protocol):
+    """The part of a `Store` that a game reads."""
+
+    def get(self, kind: str, number: int) -> tuple[Any, dict[str, NDArray[Any]]]: ...
+    def count(self, kind: str) -> int: ...
+    def damaged(self, cause: str) -> NdsmError: ...
 
 
 class LedgerError(NdsmError):

@@ -3,26 +3,22 @@
 import logging
 from collections import Counter
 from collections.abc import Generator, Iterable
-from dataclasses import replace
 from typing import Any
 
 from ndsm import topics
 from ndsm.errors import NdsmError
 from ndsm.machine import Machine
-from ndsm.messages import Echo, Enrolment, EnrolmentBatch, Message, Pace, Programme, Request, Stage, Status
+from ndsm.messages import Echo, Message, Pace, Programme, Request, Stage, Status
 from ndsm.wire import Envelope, Rejected, decode, model_for
+from ndsm_utility.announcement import programme
 from ndsm_utility.control import Control
-from ndsm_utility.day import Day
 from ndsm_utility.deadline import Deadline
 from ndsm_utility.directory import Directory
-from ndsm_utility.enrolment import Enrolling
+from ndsm_utility.game import Asking, CannotPlay, T
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.notices import Notices
-from ndsm_utility.planning.planner import NoSoundPlan
-from ndsm_utility.preparation import NobodyEnrolled, Preparation, programme, short_weekdays
-from ndsm_utility.question import Late, Question
-from ndsm_utility.round import Round
-from ndsm_utility.run_state import RunState
+from ndsm_utility.question import DayRound, Late, Question
+from ndsm_utility.questions import question_for
 from ndsm_utility.startup_check import StartupCheck
 
 log = logging.getLogger(__name__)
@@ -32,7 +28,7 @@ Script = Generator[Question | None, None, None]
 
 
 class Utility(Machine):
-    """It carries on from wherever its ledger ends."""
+    """It asks, waits, resends and records for any `Game`, and carries on from wherever its ledger ends."""
 
     status_topic = topics.UTILITY_STATUS
     subscriptions = (
@@ -46,13 +42,12 @@ class Utility(Machine):
         self.run, self._settings, self._ledger = ledger.run, ledger.settings, ledger
         self.directory = Directory(self._settings.roster)
         self.notices = Notices(self.run, self.directory)
-        self.term = ledger.last_term()
-        self.standing = ledger.standing() or RunState.initial(len(self.directory.ids))
+        self.game = ledger.game()
         self.price = ledger.last_price()
         #: Why the run ended early, if it did.
         self.failure: NdsmError | None = None
         self._control = Control(ledger)
-        self._lookout: StartupCheck | None = StartupCheck(self.run)
+        self._startup: StartupCheck | None = StartupCheck(self.run)
         self._deadline = Deadline()
         self._script = self._play()
         self._question: Question | None = None
@@ -68,8 +63,8 @@ class Utility(Machine):
         self._now = now
         # The broker may be a new one, which has lost what was retained.
         self._out += [Envelope(topic, message, retain=True) for topic, message in self._announced.items()]
-        if self._lookout:
-            self._out.append(self._lookout.look(now))
+        if self._startup:
+            self._out.append(self._startup.look(now))
         elif self._question:
             self._ask()
         else:
@@ -83,8 +78,8 @@ class Utility(Machine):
     def receive(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
         self._now = now
         try:
-            if self._lookout and not envelope.topic.endswith("/status"):
-                self._lookout.see(envelope, now)
+            if self._startup and not envelope.topic.endswith("/status"):
+                self._startup.see(envelope, now)
                 self._start_if_clear()
             elif envelope.topic == topics.UTILITY_ECHO:
                 self._take_echo(decode(envelope, Echo))
@@ -98,9 +93,9 @@ class Utility(Machine):
 
     def tick(self, now: float) -> Iterable[Envelope]:
         self._now = now
-        if lookout := self._lookout:
+        if startup := self._startup:
             if not self._start_if_clear():
-                self._out.append(lookout.look(now))
+                self._out.append(startup.look(now))
         elif self._question is None:
             self._go_on()
         else:
@@ -112,62 +107,61 @@ class Utility(Machine):
         return self._sent()
 
     def _start_if_clear(self) -> bool:
-        if self._lookout and self._lookout.is_clear(self._now):
-            self._lookout = None
+        if self._startup and self._startup.is_clear(self._now):
+            self._startup = None
             self._go_on()
-        return self._lookout is None
+        return self._startup is None
 
     def _play(self) -> Script:
         if self.price:
             self._announce(topics.PRICE, self.price)
-        while self.standing.day < self._settings.days:
-            if self.term:
+        while self.game.day < self._settings.days:
+            if self.game.plan:
                 self._announce(topics.PROGRAMME, self._programme())
-            if self._plan_is_due():
+            if self.game.plan_is_due():
                 yield from self._plan()
             while self._is_paused() or self._now < self._next_day_at:
                 self._announce_pace()
                 yield None
             yield from self._play_day()
 
-    def _plan_is_due(self) -> bool:
-        day = self.standing.day
-        if self.term and self.term.day == day:
-            return False
-        return self.standing.wants_plan or self._settings.schedules_a_plan_on(day)
-
     def _plan(self) -> Script:
         self._announced.pop(topics.PROGRAMME, None)
         self._arrived.clear()
-        directives = self._control.directives_on(self.standing.day)
-        preparation = Preparation(
-            self._settings, self.run, self.directory, self.term, self.standing, directives
-        )
-        self.term = yield from preparation.term()
-        self.standing, self._plan_requested = self.term.begin(self.standing), False
-        self._ledger.record_term(self.term, self.standing)
+        # With the directives, which a meter that restarts now would otherwise miss.
+        day, directives = self.game.day, self._control.directives_on(self.game.day)
+        invitation = programme(self._settings, self.run, "enrolling", day, directives=directives)
+        yield from self._carry_out(self.game.make_plan(), invitation)
+        self._plan_requested = False
+        self._ledger.record(self.game.plan_records())
         self._announce(topics.PROGRAMME, self._programme())
-        log.info("Planned from day %d: %.6g a day.", self.term.day, self.term.figures["cost"])
 
     def _play_day(self) -> Script:
-        assert self.term
         self._day_is_open, self._next_day_at = True, self._now + self._settings.timing.day_seconds
         running = self._programme()
         self._announce(topics.PROGRAMME, running)
         self._announce_pace()
-        day = Day(self.term, self.standing)
-        yield Round(running, self.directory, day)
-        while day.close_round():
-            yield Round(running, self.directory, day)
-        settled, tomorrow = day.settle(self.run)
+        settled = yield from self._carry_out(self.game.play_day(), running)
         if self._plan_requested or any(self._was_missed(*sender) for sender in self._arrived):
-            tomorrow = replace(tomorrow, wants_plan=True)
+            self.game.request_plan()
         self._arrived.clear()
-        self._ledger.record_day(settled, tomorrow)
+        self._ledger.record(self.game.day_records())
         self._announce(topics.PRICE, settled.price)
-        self._out += self.notices.of_day(settled, removed=tomorrow.removed & ~self.standing.removed)
-        self.standing, self.price, self._day_is_open = tomorrow, settled.price, False
-        log.info("Settled day %d: %s.", day.number, settled.price.state)
+        self._out += self.notices.of_day(settled)
+        self.price, self._day_is_open = settled.price, False
+        log.info("Settled day %d: %s.", settled.price.day, settled.price.state)
+
+    def _carry_out(self, asking: Asking[T], announced: Programme) -> Generator[Question, None, T]:
+        """Each question is over when it is answered, or its time is up."""
+        answers = None
+        while True:
+            try:
+                question = question_for(asking.send(answers), announced, self.directory)
+            except StopIteration as done:
+                result: T = done.value
+                return result
+            yield question
+            answers = question.answers()
 
     def _go_on(self) -> None:
         """Run the script until it has to wait."""
@@ -181,7 +175,7 @@ class Utility(Machine):
                     return
         except StopIteration:
             self._finish("finished")
-        except (NoSoundPlan, NobodyEnrolled) as failure:
+        except CannotPlay as failure:
             self.failure = failure
             self._finish("failed", reason=str(failure))
 
@@ -189,8 +183,8 @@ class Utility(Machine):
         self.finished = True
         again = (self._asked_again[kind] for kind in ("enrolment", "offer", "action"))
         log.info("Asked again for %d enrolments, %d offers and %d actions.", *again)
-        call, day = (self.term.problem.call, self.term.day) if self.term else (None, 0)
-        self._announce(topics.PROGRAMME, programme(self._settings, self.run, stage, day, call, **more))
+        day, more = self.game.plan.day if self.game.plan else 0, self.game.announce(stage) | more
+        self._announce(topics.PROGRAMME, programme(self._settings, self.run, stage, day, **more))
 
     def _ask(self) -> None:
         assert self._question
@@ -201,7 +195,7 @@ class Utility(Machine):
     def _limit_seconds(self, question: Question) -> float:
         """Meters get longer to enrol than to act, unless those missing were already silent yesterday."""
         timing = self._settings.timing
-        if isinstance(question, Round) or not (question.waiting & ~self.standing.silent).any():
+        if isinstance(question, DayRound) or not (question.waiting & ~self.game.silent).any():
             return timing.deadline_seconds
         return timing.enrolment_seconds
 
@@ -215,7 +209,7 @@ class Utility(Machine):
         request = decode(envelope, Request)
         if envelope.retain or request.run not in (None, self.run):
             raise Rejected("run", "it was meant for another run")
-        ack = self._control.handle(request, self.standing.day + self._day_is_open)
+        ack = self._control.handle(request, self.game.day + self._day_is_open)
         self._out.append(Envelope(topics.CONTROL_ACK, ack))
         if self._question is None:
             self._go_on()
@@ -229,7 +223,7 @@ class Utility(Machine):
         assert model and issubclass(model, Message)
         message = decode(envelope, model)
         if isinstance(message, Status):
-            if message.online and not isinstance(self._question, Enrolling):
+            if message.online and not (self._question and self._question.kind == "enrolment"):
                 self._arrived.add((role, sender))
         elif message.run != self.run:
             raise Rejected("run", f"this is run {self.run}")
@@ -238,34 +232,31 @@ class Utility(Machine):
             self._deadline.answered(self._now)
             if not self._question.waiting.any():
                 self._go_on()
-        elif isinstance(message, Enrolment | EnrolmentBatch) and message.day > self.standing.day:
+        elif kind == "enrolment" and getattr(message, "day", 0) > self.game.day:
             self._plan_requested = True
         else:
             raise Late
 
     def _was_missed(self, role: str, sender: str) -> bool:
         """Whether the plan in force lacks an answer from a meter behind this sender."""
-        assert self.term
+        assert self.game.plan
         where = self.directory.lone(sender) if role == "meter" else self.directory.concentrators[sender]
-        problem = self.term.problem
-        answered = problem.offers.made if any(problem.call.windows) else problem.demands.present
-        missing = ~(answered[where] | self.standing.removed[where])
-        return bool(missing.any() and (missing & self.directory.expected_on(self.term.day)[where]).any())
+        missing = self.game.unheard[where]
+        return bool(missing.any() and (missing & self.directory.expected_on(self.game.plan.day)[where]).any())
 
     def _programme(self) -> Programme:
-        assert self.term
-        term = self.term
-        directives = self._control.directives_on(self.standing.day)
-        revision = term.number + len(directives)
+        plan, directives = self.game.plan, self._control.directives_on(self.game.day)
+        assert plan
+        revision = plan.number + len(directives)
         announced = self._announced.get(topics.PROGRAMME)
         if isinstance(announced, Programme) and announced.revision == revision:
             return announced
-        more = {"revision": revision, "directives": directives, "short_weekdays": short_weekdays(term)}
-        return programme(self._settings, self.run, "running", term.day, term.problem.call, **more)
+        more = self.game.announce("running") | {"revision": revision, "directives": directives}
+        return programme(self._settings, self.run, "running", plan.day, **more)
 
     def _is_paused(self) -> bool:
         pause_at = self._control.pause_at
-        return pause_at is not None and self.standing.day >= pause_at and not self._day_is_open
+        return pause_at is not None and self.game.day >= pause_at and not self._day_is_open
 
     def _announce_pace(self) -> None:
         paused = self._is_paused() and self._question is None
@@ -280,8 +271,8 @@ class Utility(Machine):
             self._out.append(Envelope(topic, message, retain=True))
 
     def _sent(self) -> list[Envelope]:
-        if self._lookout:
-            self.wake_at = self._lookout.wake_at
+        if self._startup:
+            self.wake_at = self._startup.wake_at
         elif self._question:
             self.wake_at = self._deadline.wake_at
         else:

@@ -11,6 +11,7 @@ from ndsm.messages import State
 from ndsm.tolerance import with_slack
 from ndsm_lab.results.accounts import Account
 from ndsm_utility.arrays import Bools
+from ndsm_utility.settings import NdsmSettings
 from ndsm_utility.settlement import ASKED, DEVIATED, SILENT
 from ndsm_views.wording import MOST_NAMED, amount, counted, hours, named
 
@@ -33,13 +34,14 @@ class Event:
 class EventLog:
     """It keeps the first events and the latest. Routine days have their own room, and push nothing out."""
 
-    def __init__(self) -> None:
+    def __init__(self, rules: NdsmSettings) -> None:
+        self._rules = rules
         self.left_out = 0
         self._opening: list[Event] = []
         self._latest: deque[Event] = deque(maxlen=_LATEST)
         self.routine: deque[Event] = deque(maxlen=_ROUTINE)
         self._yesterday: dict[Line, Event] = {}
-        self._term = -1
+        self._plan = -1
         self._state: State = "cooperating"
         self._outside: Bools | np.bool = np.False_
 
@@ -69,20 +71,20 @@ class EventLog:
         return event
 
     def _of_plan(self, account: Account) -> Iterator[Line]:
-        term = account.term
-        if term.number == self._term:
+        plan = account.settled.plan
+        if plan.number == self._plan:
             return
-        left, self._outside, self._term = term.outside & ~self._outside, term.outside, term.number
+        left, self._outside, self._plan = plan.outside & ~self._outside, plan.outside, plan.number
         if left.any():
             yield "warning", f"Outside the programme, at the peak price in the window: {_who(account, left)}."
-        yield "note", f"{'A new' if term.number else 'The'} plan: {_plan(account)}"
-        if not term.figures["passed"]:
+        yield "note", f"{'A new' if plan.number else 'The'} plan: {_plan(account)}"
+        if plan.passed is False:
             yield "warning", "The plan fails its audit, and runs all the same."
 
     def _of_outcome(self, account: Account) -> Iterator[Line]:
-        price, shifted = account.settled.price, account.settled.conduct.shifted
+        price, shifted = account.settled.price, account.settled.shifted
         if price.state == "punishing":
-            yield "bad", _punishment(account, begins=self._state != "punishing")
+            yield "bad", _punishment(account, self._rules, begins=self._state != "punishing")
             return
         if self._state == "punishing":
             yield "note", "The punishment is over, and the turns go on where they stopped."
@@ -108,23 +110,24 @@ def _who(account: Account, households: Bools) -> str:
 
 
 def _plan(account: Account) -> str:
-    problem = account.term.problem
-    slots = sorted({slot for window in problem.call.windows for slot in window})
-    if not slots:
+    plan, price = account.settled.plan, account.settled.price
+    present = counted(int(plan.present.sum()), "household")
+    if plan.shares is None:
+        return f"{present} have enrolled, and each day is planned on the day before."
+    if not plan.window:
         return "there is no peak to cut, so nobody is asked to shift."
-    present = counted(int(problem.demands.present.sum()), "household")
     return (
-        f"{len(account.term.rotation.members):,} of {present} take turns to move load out of the window "
-        f"({hours(slots, problem.totals.shape[1])}), to keep it within "
-        f"{amount(problem.call.threshold_kwh or 0)} kWh a slot."
+        f"{np.count_nonzero(plan.shares):,} of {present} take turns to move load out of the window "
+        f"({hours(list(plan.window), len(price.load_kwh))}), to keep it within "
+        f"{amount(price.threshold_kwh or 0)} kWh a slot."
     )
 
 
 def _of_conduct(account: Account) -> Iterator[Line]:
-    conduct, price = account.settled.conduct, account.settled.price
+    settled, price = account.settled, account.settled.price
     if not (price.deviated or price.silent):
         return
-    asked, deviated, silent = conduct.has(ASKED), conduct.has(DEVIATED), conduct.has(SILENT)
+    asked, deviated, silent = settled.has(ASKED), settled.has(DEVIATED), settled.has(SILENT)
     alone = " Nobody else pays the peak price for it." if price.state == "cooperating" else ""
     cases: list[tuple[Bools, Tone, str]] = [
         (deviated & asked, "bad", f"refused to shift as asked.{alone}"),
@@ -137,15 +140,15 @@ def _of_conduct(account: Account) -> Iterator[Line]:
             yield tone, f"{_who(account, households)} {deed}"
 
 
-def _punishment(account: Account, begins: bool) -> str:
-    problem = account.term.problem
-    grim, days = problem.mechanism.punishment == "grim", counted(problem.mechanism.punishment_days, "day")
+def _punishment(account: Account, rules: NdsmSettings, begins: bool) -> str:
+    tariff = account.settled.plan.tariff
+    grim, days = rules.punishment == "grim", counted(rules.punishment_days, "day")
     if not begins and not grim and account.settled.price.deviated:
         return f"The punishment starts again, for {days}."
     if not begins:
         return "The punishment goes on: nobody is asked to shift, and the window costs the peak price."
     return (
-        f"Punishment: the price in the window rises from {problem.tariff.off_peak_price:g} to "
-        f"{problem.tariff.peak_price:g} per kWh for everyone, "
+        f"Punishment: the price in the window rises from {tariff.off_peak_price:g} to "
+        f"{tariff.peak_price:g} per kWh for everyone, "
         f"{'for good' if grim else 'for ' + days}."
     )

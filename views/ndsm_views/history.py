@@ -17,9 +17,9 @@ class History:
     def __init__(self, ledger: Ledger, accounts: Accounts) -> None:
         self.run, self.settings, self.ids = ledger.run, ledger.settings, accounts.ids
         self.rows = HouseholdRows(accounts)
-        self.households = Households(len(self.ids))
+        self.households = Households(len(self.ids), self.settings.mechanism.discount)
         self.timeline = Timeline(self.rows)
-        self.event_log = EventLog()
+        self.event_log = EventLog(self.settings.mechanism)
         self.days = self.days_with_threshold = self.days_with_peak = self.days_over = 0
         self.first_over: int | None = None
         self.states: Counter[str] = Counter()
@@ -36,14 +36,15 @@ class History:
         self.worst = max(self.worst or price, price, key=strain)
         self.days += 1
         self.days_with_threshold += price.threshold_kwh is not None
-        self.days_with_peak += bool(account.term.problem.window(account.weekday))
+        self.days_with_peak += bool(account.settled.window)
         self.days_over += account.is_over_threshold
         if account.is_over_threshold and self.first_over is None:
             self.first_over = price.day
         self.states[price.state] += 1
         self.peak_kwh = max(self.peak_kwh, *price.load_kwh)
         self.desired_peak_kwh = max(self.desired_peak_kwh, *price.desired_kwh)
-        self.audits[account.term.number] = bool(account.term.figures["passed"])
+        if (plan := account.settled.plan).passed is not None:
+            self.audits[plan.number] = plan.passed
 
     @property
     def cost(self) -> float:

@@ -51,7 +51,8 @@ class HouseholdRows:
 class Households:
     """Arrays over the roster. A cost is bill plus discomfort."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, discount: float) -> None:
+        self._discount = discount
         self.days, self.asked, self.shifts, self.deviations, self.silences = np.zeros((5, count), np.int32)
         self.first_deviation = np.full(count, -1, np.int32)
         self.bill, self.discomfort, self.unshifted = np.zeros((3, count))
@@ -59,27 +60,25 @@ class Households:
         self.burden, self.threat = np.zeros((2, count))
         #: As on the last day, in the units of the index that a household is told.
         self.index, self.limit, self.share = np.zeros((3, count))
-        self._planned: tuple[int, int] | None = None
 
     def add(self, account: Account) -> None:
-        conduct, day, problem = account.settled.conduct, account.settled.price.day, account.term.problem
-        if self._planned != (account.term.number, account.weekday):
-            self._read_plan(account)
-        deviated = conduct.has(DEVIATED)
+        settled, day = account.settled, account.settled.price.day
+        deviated = settled.has(DEVIATED)
         self.first_deviation[deviated & (self.deviations == 0)] = day
-        self.days += problem.demands.present
-        self.asked += conduct.has(ASKED)
-        self.shifts += conduct.shifted
+        self.days += settled.plan.present
+        self.asked += settled.has(ASKED)
+        self.shifts += settled.shifted
         self.deviations += deviated
-        self.silences += conduct.has(SILENT)
+        self.silences += settled.has(SILENT)
         self.bill += account.bills
         self.discomfort += account.discomfort
-        self.unshifted += self._unshifted_today
-        weight = (1 - problem.discount) * problem.discount**day
+        self.unshifted += np.einsum("ij,j->i", account.desired_kwh, account.unshifted_prices)
+        weight = (1 - self._discount) * self._discount**day
         self.burden += weight * account.discomfort
-        if not problem.short[account.weekday]:
-            self.threat += weight * problem.surcharge[account.weekday]
-        self.index = account.settled.index(account.term)
+        self.threat += weight * account.threat()
+        self.index, self.limit = settled.index, settled.limit
+        if settled.plan.shares is not None:
+            self.share = settled.plan.shares
 
     def indices(self, rows: HouseholdRows, ids: list[str]) -> dict[str, Any]:
         """Of each row, the household whose index is closest to its limit."""
@@ -90,11 +89,3 @@ class Households:
             "index": self.index[shown].round(4).tolist(),
             "limit": self.limit[shown].round(4).tolist(),
         }
-
-    def _read_plan(self, account: Account) -> None:
-        problem, weekday = account.term.problem, account.weekday
-        self._planned = (account.term.number, weekday)
-        energy = problem.desired(weekday).sum(axis=1)
-        self._unshifted_today = problem.tariff.off_peak_price * energy + problem.surcharge[weekday]
-        self.limit = problem.limit[weekday] / problem.ratio[weekday]
-        self.share = account.term.shares.mean(axis=0)

@@ -34,8 +34,8 @@ class Span:
 
     @classmethod
     def of(cls, account: Account, rows: HouseholdRows) -> Self:
-        price, conduct = account.settled.price, account.settled.conduct
-        counts = [rows.count(each) for each in (conduct.shifted, conduct.has(DEVIATED), conduct.has(SILENT))]
+        price, settled = account.settled.price, account.settled
+        counts = [rows.count(each) for each in (settled.shifted, settled.has(DEVIATED), settled.has(SILENT))]
         return cls(
             first=price.day,
             days=1,

@@ -9,7 +9,7 @@ import numpy as np
 from ndsm_analysis.day_zero import DayZero
 from ndsm_lab.scenario.fleet import resolve
 from ndsm_lab.scenario.model import Scenario
-from ndsm_utility.planning.planner import NoSoundPlan, Plan
+from ndsm_utility.mechanisms.ndsm.planner import NoSoundPlan, Plan
 
 DISCOUNTS = (0.9, 0.75)
 #: The day on which each of Types 1, 2 and 3 cannot shift.

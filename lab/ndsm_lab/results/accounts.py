@@ -3,17 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ndsm.discomfort import discomfort
 from ndsm.messages import State
 from ndsm.tolerance import RELATIVE, with_slack
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_utility.arrays import Floats
 from ndsm_utility.ledger import Ledger
-from ndsm_utility.run_state import ActivePlan
-from ndsm_utility.settlement import ASKED, DEVIATED, SILENT, SettledDay
+from ndsm_utility.settlement import ASKED, DEVIATED, SILENT, SettledDay, critical_peak_prices
 
 DECIMALS = 9
 
@@ -53,28 +54,41 @@ class MeterRow(NamedTuple):
 class Account:
     """The arrays follow the roster, `ids`. Households that are not `present` have zeros."""
 
-    term: ActivePlan
     settled: SettledDay
     date: date
     ids: list[str]
-    loads: Floats
-    bills: Floats
+    #: By household and slot: what each would have used had it been left alone.
+    desired_kwh: Floats
     discomfort: Floats
 
     @property
-    def weekday(self) -> int:
-        return self.term.weekday(self.settled.price.day)
+    def bills(self) -> Floats:
+        return self.settled.bills
+
+    @cached_property
+    def desired_total_kwh(self) -> Floats:
+        totals: Floats = self.desired_kwh.sum(axis=0)
+        return totals
 
     @property
     def is_over_threshold(self) -> bool:
         price = self.settled.price
         return price.threshold_kwh is not None and max(price.load_kwh) > with_slack(price.threshold_kwh)
 
+    @cached_property
+    def unshifted_prices(self) -> Floats:
+        settled = self.settled
+        return critical_peak_prices(settled.plan.tariff, self.desired_total_kwh, settled.price.threshold_kwh)
+
     def unshifted_cost(self) -> float:
         """What the day would have cost had nobody shifted."""
-        problem = self.term.problem
-        energy = problem.totals[self.weekday].sum()
-        return float(problem.tariff.off_peak_price * energy + problem.surcharge[self.weekday].sum())
+        return float((self.unshifted_prices * self.desired_total_kwh).sum())
+
+    def threat(self) -> Floats:
+        """What the peak price in the window would add to the bill of each household that kept its load."""
+        tariff, window = self.settled.plan.tariff, self.settled.window if self.settled.threatens else []
+        threat: Floats = (tariff.peak_price - tariff.off_peak_price) * self.desired_kwh[:, window].sum(axis=1)
+        return threat
 
     def day_row(self) -> DayRow:
         price = self.settled.price
@@ -93,19 +107,13 @@ class Account:
         )
 
     def meter_rows(self) -> Iterator[MeterRow]:
-        conduct, present = self.settled.conduct, np.flatnonzero(self.term.problem.demands.present)
+        settled, present = self.settled, np.flatnonzero(self.settled.plan.present)
         outcomes = np.where(
-            conduct.has(SILENT), "silent", np.where(conduct.has(DEVIATED), "deviated", "followed")
+            settled.has(SILENT), "silent", np.where(settled.has(DEVIATED), "deviated", "followed")
         )
-        in_window = self.loads[:, self.term.problem.window(self.weekday)].sum(axis=1)
-        amounts = (
-            self.settled.index(self.term),
-            in_window,
-            self.loads.sum(axis=1),
-            self.bills,
-            self.discomfort,
-        )
-        columns = [conduct.has(ASKED).astype(int), outcomes, *(each.round(DECIMALS) for each in amounts)]
+        in_window = settled.load_kwh[:, settled.window].sum(axis=1)
+        amounts = (settled.index, in_window, settled.load_kwh.sum(axis=1), self.bills, self.discomfort)
+        columns = [settled.has(ASKED).astype(int), outcomes, *(each.round(DECIMALS) for each in amounts)]
         for position, *row in zip(
             present.tolist(), *(each[present].tolist() for each in columns), strict=True
         ):
@@ -128,24 +136,20 @@ class Accounts:
         ]
 
     def days(self, first: int = 0) -> Iterator[Account]:
-        for term, settled in self._ledger.days(first):
-            loads = settled.conduct.loads(term, settled.price.day)
-            when = self._ledger.settings.date_of(settled.price.day)
-            discomfort = self._discomfort(term, settled, loads)
-            yield Account(term, settled, when, self.ids, loads, settled.bills(term, loads), discomfort)
+        return map(self.of, self._ledger.days(first))
 
-    def _discomfort(self, term: ActivePlan, settled: SettledDay, loads: Floats) -> Floats:
-        """Equation 5."""
-        discomfort = settled.declared_discomfort(term)
-        changed = settled.conduct.has(ASKED)
-        changed[settled.conduct.differing] = True
-        rows = np.flatnonzero(changed & self._known)
-        if len(rows):
-            distance = abs(loads[rows] - term.problem.desired(term.weekday(settled.price.day))[rows])
+    def of(self, settled: SettledDay) -> Account:
+        when, desired = self._ledger.settings.date_of(settled.price.day), settled.desired_kwh
+        return Account(settled, when, self.ids, desired, self._discomfort(settled, desired))
+
+    def _discomfort(self, settled: SettledDay, desired: Floats) -> Floats:
+        each = settled.discomfort.copy()
+        changed = settled.has(ASKED) | (settled.load_kwh != desired).any(axis=1)
+        if len(rows := np.flatnonzero(changed & self._known)):
             groups = self.group_of[rows]
-            true = ((distance * self._k[groups]).sum(axis=1) + self._omega[groups]) * distance.any(axis=1)
-            # An honest declaration stands to the last bit, so results agree with and without the fleet.
-            discomfort[rows] = np.where(
-                np.isclose(true, discomfort[rows], RELATIVE, 0), discomfort[rows], true
+            true = discomfort(
+                self._k[groups].T, self._omega[groups], desired[rows].T, settled.load_kwh[rows].T
             )
-        return discomfort
+            # An honest declaration stands to the last bit, so results agree with and without the fleet.
+            each[rows] = np.where(np.isclose(true, each[rows], RELATIVE, 0), each[rows], true)
+        return each

@@ -54,8 +54,8 @@ class RunTotals:
 
     def add(self, account: Account) -> None:
         self.rows.append(account.day_row())
-        self._shifts += account.settled.conduct.shifted
-        self._enrolled |= account.term.problem.demands.present
+        self._shifts += account.settled.shifted
+        self._enrolled |= account.settled.plan.present
         self._unshifted_cost += account.unshifted_cost()
         self._over += account.is_over_threshold
         loads = np.array([account.settled.price.load_kwh, account.settled.price.desired_kwh])

@@ -49,8 +49,8 @@ def play_in_memory(fleet: Fleet, folder: RunFolder, on_day: Callable[[Price], No
         utility = Utility(ledger)
         network = MemoryNetwork([utility, *machines])
         while not utility.finished:
-            day = utility.standing.day
-            network.run_until(lambda: utility.finished or utility.standing.day > day)  # noqa: B023
+            day = utility.game.day
+            network.run_until(lambda: utility.finished or utility.game.day > day)  # noqa: B023
             if on_day and utility.price:
                 on_day(utility.price)
     if utility.failure:

@@ -18,11 +18,11 @@ from ndsm_meter import Behaviour, Rational
 from ndsm_meter.concentrator import Concentrator
 from ndsm_meter.household import Household
 from ndsm_meter.meter import Meter
+from ndsm_utility.cover import cover
 from ndsm_utility.deadline import Deadline
 from ndsm_utility.ledger import Ledger
-from ndsm_utility.planning import shares
-from ndsm_utility.planning.cover import cover
-from ndsm_utility.planning.order import stable_order
+from ndsm_utility.mechanisms.ndsm import shares
+from ndsm_utility.mechanisms.ndsm.order import stable_order
 from ndsm_utility.utility import Utility
 from protocol_bench import Bench
 

@@ -8,7 +8,7 @@ from ndsm.week import WEEKDAYS
 from ndsm_analysis.offline_enrolment import OfflineEnrolment
 from ndsm_lab import Deviate, Scenario, simulate
 from ndsm_lab.scenario.fleet import resolve
-from ndsm_utility.planning.planner import NoSoundPlan, plan
+from ndsm_utility.mechanisms.ndsm.planner import NoSoundPlan, plan
 
 EVENING = np.array([0.5, 0.5, 0.8, 0.9, 2.0, 1.6])
 

@@ -4,8 +4,8 @@ import pytest
 from games import DISCOMFORT, THREAT, by_meter, gains_from_refusing, one_of_each, plan_of
 from ndsm import InputError
 from ndsm_lab import Scenario, simulate
-from ndsm_utility.planning.cover import cover
-from ndsm_utility.planning.rotation import Rotation
+from ndsm_utility.cover import cover
+from ndsm_utility.mechanisms.ndsm.rotation import Rotation
 
 HUNDRED = Scenario(
     households=[

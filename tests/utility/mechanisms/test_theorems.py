@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from games import DISCOMFORT, THREAT, by_meter, cost_from, from_each_day, one_of_each, plan_of
 from ndsm import InputError
 from ndsm_lab import Deviate, Scenario, simulate
-from ndsm_utility.planning.rotation import Rotation
+from ndsm_utility.mechanisms.ndsm.rotation import Rotation
 
 LOWEST = np.array([1.0, 0.8, 1.1])
 OMEGA, PER_KWH = np.array([0.7, 1.5, 1.2]), np.array([0.2, 0.1, 0.2])

@@ -13,7 +13,6 @@ from ndsm.messages import Ack
 from ndsm_lab.control.injection import inject
 from ndsm_lab.faults.process import ProcessFault
 from ndsm_utility.arrays import Bools
-from ndsm_utility.day import Day
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.settings import Settings
 from ndsm_views.dashboard.ledger_tail import LedgerTail
@@ -123,18 +122,14 @@ async def _held(operator: DashboardOperator, before: int | None, settings: Setti
 
 async def _next_turn(ledger: Ledger, candidates: Bools, button: ButtonRequest) -> tuple[int, str]:
     """The first day on which one of the candidates is asked if all comply, and which one."""
-    term, standing, ids = ledger.last_term(), ledger.standing(), ledger.settings.roster.meters
-    assert term and standing
-    first, end = standing.day, min(ledger.settings.days, standing.day + _MOST_DAYS_AHEAD)
-    answering = candidates & ~standing.silent if button.meter is None else candidates
-    punished = standing.punished_until >= end
-    while standing.day < end and not punished:
-        day = Day(term, standing)
-        if len(asked := np.flatnonzero(day.asked & answering)):
-            return day.number, ids[asked[0]]
-        day.follow(np.flatnonzero(day.waiting))
-        day.close_round()
-        _, standing = day.settle(ledger.run)
+    game, ids = ledger.game(), ledger.settings.roster.meters
+    first, end = game.day, min(ledger.settings.days, game.day + _MOST_DAYS_AHEAD)
+    answering = candidates & ~game.silent if button.meter is None else candidates
+    punished = True
+    for day, requests in zip(range(first, end), game.coming_requests(), strict=False):
+        if len(asked := np.flatnonzero(requests & answering)):
+            return day, ids[asked[0]]
+        punished = False
         await asyncio.sleep(0)
     if button.action == "silence" and answering.any():
         return first, ids[int(answering.argmax())]

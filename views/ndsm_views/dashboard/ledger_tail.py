@@ -35,8 +35,8 @@ class Recent:
 
     def add(self, account: Account, history: History) -> None:
         at, households = account.settled.price.day % self._length, history.households
-        self._flags[at] = account.settled.conduct.flags
-        self._present[at] = account.term.problem.demands.present
+        self._flags[at] = account.settled.flags
+        self._present[at] = account.settled.plan.present
         self._amounts[at] = households.index, households.limit, account.bills, account.discomfort
 
     def of(self, position: int, settled_days: int) -> list[dict[str, Any]]:

@@ -8,8 +8,8 @@ from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from ndsm.deviation import deviates
 from ndsm.messages import EnrolmentBatch, OfferBatch, Price, Programme
-from ndsm.tolerance import with_slack
 from ndsm.week import weekday_of
 
 Load = Sequence[float]
@@ -105,7 +105,7 @@ class OpenDay:
             self._unjudged.add(name)
             return
         window = programme.windows[weekday_of(programme.start, self.number) % len(programme.windows)]
-        if any(load[slot] > with_slack(recommended[slot] + programme.tolerance_kwh) for slot in window):
+        if deviates(load, recommended, window, programme.tolerance_kwh):
             self._exceeding.add(name)
 
     def settle(self, price: Price) -> DayOutcome:

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from typing import Self
 
 from ndsm.errors import InputError, NdsmError
+from ndsm_analysis.baselines import Baseline, baselines
 from ndsm_lab.results.accounts import Accounts
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_utility.ledger import Ledger
-from ndsm_utility.run_state import ActivePlan
 from ndsm_views.history import History
-from ndsm_views.report.baselines import Baseline, baselines
 from ndsm_views.report.verdict import Answer, verdict
 from ndsm_views.wording import amount, counted
 
@@ -30,11 +29,11 @@ class RunSection:
             if not ledger.settled_days():
                 raise InputError(f"{folder.path} has no settled day yet. Report on it when it has one.")
             fleet = folder.fleet() if folder.scenario.exists() else None
-            accounts, first = Accounts(ledger, fleet), ledger.term(0)
+            accounts = Accounts(ledger, fleet)
             history = History(ledger, accounts)
             for account in accounts.days():
                 history.add(account)
-        rows = _baselines(fleet, first, most_for_baselines)
+            rows = _baselines(fleet, ledger, most_for_baselines)
         return cls(name, history, verdict(history), _caveats(history, fleet), rows)
 
     @property
@@ -69,12 +68,12 @@ def _caveats(history: History, fleet: Fleet | None) -> list[str]:
     return caveats
 
 
-def _baselines(fleet: Fleet | None, first: ActivePlan, most: int | None) -> list[Baseline] | str:
+def _baselines(fleet: Fleet | None, ledger: Ledger, most: int | None) -> list[Baseline] | str:
     if fleet is None:
         return "They need the households' true costs, which are in scenario.toml."
     if most is not None and len(fleet.ids) > most:
         return f"A run leaves them out above {most:,} households, to save time. ndsm report adds them."
     try:
-        return baselines(fleet, first)
+        return baselines(fleet, ledger)
     except NdsmError as error:
         return f"They cannot be worked out for this fleet: {error}"

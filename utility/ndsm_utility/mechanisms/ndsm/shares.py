@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 
 from ndsm_utility.arrays import Floats, Positions
-from ndsm_utility.planning.problem import Problem
+from ndsm_utility.mechanisms.ndsm.problem import Problem
 
 # Below this a share is the solver's rounding error.
 _NEGLIGIBLE = 1e-11

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,10 @@ class Call:
     def token(self, day: int) -> str:
         """Named by its content, so that an offer still fits its call after the utility restarts."""
         return hashlib.sha256(repr((day, self)).encode()).hexdigest()[:16]
+
+    def announce(self, day: int) -> dict[str, Any]:
+        """Its fields of the programme."""
+        return {"call": self.token(day), **vars(self)}
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ndsm.tolerance import RELATIVE
 from ndsm_utility.arrays import Floats
-from ndsm_utility.planning.rotation import Rotation
+from ndsm_utility.mechanisms.ndsm.rotation import Rotation
 
 _NEGLIGIBLE = 1e-6
 _FEWEST_DAYS = 1000
@@ -62,17 +62,13 @@ def _play(
     schedule = np.zeros((days, math.ceil(len(index) / 8)), np.uint8)
     highest = np.zeros_like(threat)
     covered = True
-    for day in range(days if len(index) else 0):
-        weekday = (problem.first + day) % problem.period
-        chosen = rotation.select(index, weekday)
+    turns = zip(range(days if len(index) else 0), rotation.turns(index, problem.first), strict=False)
+    for day, (weekday, told, asked, chosen) in turns:
         if chosen.crowded and stop_if_crowded:
             raise NewPeak
         covered &= chosen.covered
-        asked = np.zeros(len(index), bool)
-        asked[chosen.asked] = True
         schedule[day] = np.packbits(asked)
-        np.maximum(highest[weekday], index * asked, out=highest[weekday])
-        index = rotation.advance(index, weekday, asked)
+        np.maximum(highest[weekday], told * asked, out=highest[weekday])
     promised = highest / rotation.ratio * problem.discomfort[:, rotation.members]
     return schedule, covered, bool((promised > threat * (1 + RELATIVE)).any())
 

@@ -9,7 +9,7 @@ from ndsm.tariff import Tariff
 from ndsm.tolerance import RELATIVE, with_slack
 from ndsm.week import discounted_weights
 from ndsm_utility.arrays import Bools, Floats, on
-from ndsm_utility.planning.goal import Call, Demands, Offers
+from ndsm_utility.goal import Call, Demands, Offers
 from ndsm_utility.settings import NdsmSettings
 
 

@@ -1,12 +1,23 @@
 """Table II's rotation: whom to ask today, and each index tomorrow. The audit and the run both use it."""
 
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
+
 import numpy as np
 
 from ndsm.tolerance import RELATIVE
 from ndsm_utility.arrays import Bools, Floats, Positions
-from ndsm_utility.planning.cover import Cover, cover
-from ndsm_utility.planning.order import stable_order
-from ndsm_utility.planning.problem import Problem
+from ndsm_utility.cover import Cover, cover
+from ndsm_utility.mechanisms.ndsm.order import stable_order
+from ndsm_utility.mechanisms.ndsm.problem import Problem
+
+
+class Turn(NamedTuple):
+    weekday: int
+    indices: Floats
+    asked: Bools
+    cover: Cover
 
 
 class Rotation:
@@ -28,7 +39,7 @@ class Rotation:
         self._always = problem.always[self.members]
         self._any_always = bool(self._always.any())
         self._next_target = np.roll(self.target, -1, axis=0)
-        self._is_rota = problem.period > 1 and bool(np.isin(shares, (0, 1)).all())
+        self._is_fixed = problem.period > 1 and bool(np.isin(shares, (0, 1)).all())
         self._tasks = [self._task(weekday) for weekday in range(problem.period)]
 
     def start(self, owed: Floats) -> Floats:
@@ -67,8 +78,8 @@ class Rotation:
             still = self._always if still is None else still | self._always
         # Dividing by the discount multiplies rounding error every day, so remove the drift.
         drift = moved - self._next_target[weekday]
-        if self._is_rota and still is None and (abs(drift) < RELATIVE).all():
-            # A rota never swaps anybody, so nothing else would stop each index's own error from growing.
+        if self._is_fixed and still is None and (abs(drift) < RELATIVE).all():
+            # A fixed weekly schedule never swaps anybody, so nothing else keeps an index's error small.
             return self._clipped(self._next_target[weekday], (weekday + 1) % 7)
         if still is None:
             moved -= drift.sum() / len(drift)
@@ -79,6 +90,15 @@ class Rotation:
         else:
             return self.hold(index, weekday)
         return self._clipped(moved, (weekday + 1) % self.problem.period)
+
+    def turns(self, index: Floats, first: int) -> Iterator[Turn]:
+        """Each day from the weekday `first` on, while all comply."""
+        for day in count(first):
+            weekday, asked = day % self.problem.period, np.zeros(len(index), bool)
+            chosen = self.select(index, weekday)
+            asked[chosen.asked] = True
+            yield Turn(weekday, index, asked, chosen)
+            index = self.advance(index, weekday, asked)
 
     def hold(self, index: Floats, weekday: int) -> Floats:
         """Tomorrow's indices after a day that changes nobody's debt."""

@@ -11,18 +11,19 @@ from ndsm.errors import InputError
 from ndsm.tariff import Tariff
 from ndsm.tolerance import RELATIVE
 from ndsm_utility.arrays import Floats
-from ndsm_utility.planning.audit import Audit, NewPeak, audit
-from ndsm_utility.planning.goal import Call, Demands, Offers, call_for, threshold_for
-from ndsm_utility.planning.problem import Problem
-from ndsm_utility.planning.rotation import Rotation
-from ndsm_utility.planning.shares import cost_of_shares, solve_shares, solve_weekly_schedule
+from ndsm_utility.game import CannotPlay
+from ndsm_utility.goal import Call, Demands, Offers, call_for, threshold_for
+from ndsm_utility.mechanisms.ndsm.audit import Audit, NewPeak, audit
+from ndsm_utility.mechanisms.ndsm.problem import Problem
+from ndsm_utility.mechanisms.ndsm.rotation import Rotation
+from ndsm_utility.mechanisms.ndsm.shares import cost_of_shares, solve_shares, solve_weekly_schedule
 from ndsm_utility.settings import NdsmSettings
 
 # At a low discount a whole margin is a large step, which can pass over every sound plan.
 _FINE_MARGINS = (0, 0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 2, 3)
 
 
-class NoSoundPlan(InputError):
+class NoSoundPlan(InputError, CannotPlay):
     """No plan holds the threshold and leaves every household better off than refusing."""
 
 
@@ -54,22 +55,22 @@ class Plan:
 Planning = Generator[Call, Offers, Plan]
 
 
-def plan(brief: PlanInputs) -> Planning:
+def plan(inputs: PlanInputs) -> Planning:
     """Raises `NoSoundPlan`."""
-    call = call_for(threshold_for(brief.tariff, brief.demands), brief.demands)
+    call = call_for(threshold_for(inputs.tariff, inputs.demands), inputs.demands)
     try:
-        return _cheapest(brief.problem(call, (yield call)), brief.owed)
+        return _cheapest(inputs.problem(call, (yield call)), inputs.owed)
     except NewPeak:
         pass
     call = replace(call, spread="all")
-    return _cheapest(brief.problem(call, (yield call)), brief.owed)
+    return _cheapest(inputs.problem(call, (yield call)), inputs.owed)
 
 
-def plan_to_give_up(brief: PlanInputs, call: Call, offers: Offers) -> Plan:
+def plan_to_give_up(inputs: PlanInputs, call: Call, offers: Offers) -> Plan:
     """Nobody is asked, and every day with a peak is short."""
-    problem = brief.problem(call, offers, abandoned=True)
+    problem = inputs.problem(call, offers, abandoned=True)
     shares = np.zeros(problem.available.shape)
-    return _audited(problem, shares, cost_of_shares(problem, shares), 0, brief.owed)
+    return _audited(problem, shares, cost_of_shares(problem, shares), 0, inputs.owed)
 
 
 def _cheapest(problem: Problem, owed: Floats) -> Plan:
@@ -87,7 +88,7 @@ def _cheapest(problem: Problem, owed: Floats) -> Plan:
     fine = ((margin, solve_shares(problem, margin, every_weekday=True)) for margin in _FINE_MARGINS)
     best = _best_of(problem, bound, owed, itertools.chain([(0, shares)], whole))
     best = best or _best_of(problem, bound, owed, fine)
-    best = best or _weekly_rota(problem, bound, owed)
+    best = best or _weekly_schedule(problem, bound, owed)
     if best is None:
         raise NoSoundPlan("every schedule that was tried overloads a household or a slot")
     return best
@@ -111,11 +112,11 @@ def _best_of(
     return best
 
 
-def _weekly_rota(problem: Problem, bound: float, owed: Floats) -> Plan | None:
+def _weekly_schedule(problem: Problem, bound: float, owed: Floats) -> Plan | None:
     """At a low discount one day weighs so much that indices cannot track a calendar's fractional shares."""
     shares = solve_weekly_schedule(problem)
-    rota = None if shares is None else _audited(problem, shares, bound, 0, owed)
-    return rota if rota and rota.audit.passed else None
+    fixed = None if shares is None else _audited(problem, shares, bound, 0, owed)
+    return fixed if fixed and fixed.audit.passed else None
 
 
 def _audited(problem: Problem, shares: Floats, bound: float, margin: float, owed: Floats) -> Plan:

@@ -1,4 +1,4 @@
-"""What the utility remembers from one day to the next."""
+"""What N-DSM's planned game remembers from one day to the next."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ndsm_utility.arrays import Bools, Floats
-from ndsm_utility.planning.problem import Problem
-from ndsm_utility.planning.rotation import Rotation
+from ndsm_utility.mechanisms.ndsm.problem import Problem
+from ndsm_utility.mechanisms.ndsm.rotation import Rotation
+from ndsm_utility.settlement import PlanSummary
 
 FOR_EVER = 2**62
 
@@ -66,20 +67,33 @@ class ActivePlan:
     def rotation(self) -> Rotation:
         return Rotation(self.problem, self.shares)
 
+    @cached_property
+    def summary(self) -> PlanSummary:
+        problem = self.problem
+        window = tuple(sorted({slot for window in problem.call.windows for slot in window}))
+        return PlanSummary(
+            self.number,
+            self.day,
+            problem.tariff,
+            problem.demands.present,
+            self.outside,
+            self.shares.mean(axis=0),
+            window,
+            bool(self.figures["passed"]),
+        )
+
     def weekday(self, day: int) -> int:
         return (self.problem.first + day - self.day) % self.problem.period
 
-    def begin(self, standing: RunState) -> RunState:
-        return replace(standing, index=self._first_index(), duty=self._first_duty(), wants_plan=False)
+    def begin(self, state: RunState) -> RunState:
+        return replace(state, index=self._first_index(), duty=self._first_duty(), wants_plan=False)
 
-    def debts_at(self, standing: RunState) -> Debts:
+    def debts_at(self, state: RunState) -> Debts:
         """Debts that this plan's indices could not hold, or that belong to non-members, stay as they were."""
-        rotation, first, now = self.rotation, self.problem.first, self.weekday(standing.day)
+        rotation, first, now = self.rotation, self.problem.first, self.weekday(state.day)
         owed = self.debts.owed.copy()
-        owed[rotation.members] += rotation.owed(standing.index, now) - rotation.owed(
-            self._first_index(), first
-        )
-        strain = (standing.duty - self._targets(now)) * self.problem.unit
+        owed[rotation.members] += rotation.owed(state.index, now) - rotation.owed(self._first_index(), first)
+        strain = (state.duty - self._targets(now)) * self.problem.unit
         return Debts(owed, strain)
 
     def _first_index(self) -> Floats:

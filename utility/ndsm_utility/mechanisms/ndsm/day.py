@@ -1,79 +1,76 @@
 """The rules of one day: whom to ask, who deviated, who covers, and what it costs."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
+from ndsm.deviation import deviates
 from ndsm.messages import Price, State
 from ndsm.tolerance import RELATIVE, with_slack
 from ndsm_utility.arrays import Bools, Floats, Positions
-from ndsm_utility.planning.cover import cover
-from ndsm_utility.run_state import FOR_EVER, ActivePlan, RunState
-from ndsm_utility.settlement import ASKED, CHARGED, DEVIATED, SILENT, DayActions, SettledDay
+from ndsm_utility.cover import cover
+from ndsm_utility.game import Asking
+from ndsm_utility.mechanisms.ndsm.records import DayActions, PlayedDay
+from ndsm_utility.mechanisms.ndsm.run_state import FOR_EVER, ActivePlan, RunState
+from ndsm_utility.planned.asks import Answers, Recommendations
+from ndsm_utility.settlement import ASKED, CHARGED, DEVIATED, REMOVED, SILENT, critical_peak_prices
 
 
 class Day:
     """Round 0 goes to everyone. Each later round calls standbys."""
 
-    def __init__(self, term: ActivePlan, standing: RunState) -> None:
-        self.term, self.number, self.round = term, standing.day, 0
-        self._standing, self._problem, self._mechanism = standing, term.problem, term.problem.mechanism
-        self._weekday = term.weekday(self.number)
+    def __init__(self, plan: ActivePlan, state: RunState) -> None:
+        self._plan, self.number = plan, state.day
+        self._state, self._problem, self._mechanism = state, plan.problem, plan.problem.mechanism
+        self._weekday = plan.weekday(self.number)
         self.window = self._problem.window(self._weekday)
-        self._desired, self._offered = (
-            self._problem.desired(self._weekday),
-            self._problem.offered(self._weekday),
-        )
-        self._punishing = self.number < standing.punished_until
+        self._desired = self._problem.desired(self._weekday)
+        self._offered = self._problem.offered(self._weekday)
+        self._punishing = self.number < state.punished_until
         self._short = bool(self._problem.short[self._weekday])
         self._differing: dict[int, list[float]] = {}
-        self.waiting = self._problem.demands.present.copy()
-        self.asked, self._deviated, self._silent = (np.zeros_like(self.waiting) for _ in range(3))
-        rotation = term.rotation
-        self.index = np.zeros(len(self.waiting))
-        self.index[rotation.members] = standing.index / rotation.ratio[self._weekday]
+        self.asked, self._deviated, self._silent = (np.zeros_like(state.silent) for _ in range(3))
+        rotation = plan.rotation
+        self.index = np.zeros(len(self.asked))
+        self.index[rotation.members] = state.index / rotation.ratio[self._weekday]
         if not self._punishing:
-            self.asked[rotation.members[rotation.select(standing.index, self._weekday).asked]] = True
+            self.asked[rotation.members[rotation.select(state.index, self._weekday).asked]] = True
 
-    def recommended(self, household: int) -> list[float]:
-        load: list[float] = (self._offered if self.asked[household] else self._desired)[household].tolist()
-        return load
+    def play(self, run: str) -> Asking[tuple[PlayedDay, RunState]]:
+        to, rounds = self._problem.demands.present, count()
+        while to.any():
+            sent = Recommendations(
+                self.number, next(rounds), to, self.asked, self.index, self._desired, self._offered
+            )
+            self._judge(sent, (yield sent))
+            to = self._call_standbys()
+        return self._settle(run)
 
-    def follow(self, households: Positions) -> None:
-        """These did exactly as recommended."""
-        self.waiting[households] = False
-
-    def act(self, household: int, load: list[float]) -> None:
-        self.waiting[household] = False
-        recommended = self.recommended(household)
-        if load == recommended:
-            return
-        self._differing[household] = load
-        allowed = self._mechanism.tolerance_kwh
-        if any(load[slot] > with_slack(recommended[slot] + allowed) for slot in self.window):
-            self._deviated[household] = not self.term.outside[household]
-
-    def close_round(self) -> bool:
-        """Whoever has not answered is silent. Returns whether a further round has opened."""
-        self._silent |= self.waiting
-        self.waiting = np.zeros_like(self.waiting)
-        self._totals = self._conduct().loads(self.term, self.number).sum(axis=0)
+    def _judge(self, sent: Recommendations, answers: Answers) -> None:
+        for household, load in answers.load_kwh.items():
+            if load != (recommended := sent.load_kwh(household)):
+                self._differing[household] = load
+                if deviates(load, recommended, self.window, self._mechanism.tolerance_kwh):
+                    self._deviated[household] = not self._plan.outside[household]
+        self._silent |= answers.silent
+        self._totals = self._actions().loads(self._plan, self.number).sum(axis=0)
         self._punishing |= self._starts_punishment()
-        threshold = self._problem.call.threshold_kwh or 0.0
-        shortfall = self._totals[self.window] - with_slack(threshold)
+
+    def _call_standbys(self) -> Bools:
+        called = np.zeros_like(self.asked)
+        shortfall = self._totals[self.window] - with_slack(self._problem.call.threshold_kwh or 0.0)
         if self._punishing or self._short or (shortfall <= 0).all():
-            return False
-        standbys = self._standbys(shortfall)
-        if standbys is None:
+            return called
+        if (standbys := self._standbys(shortfall)) is None:
             self._short = True
-            return False
+            return called
         for household in self._differing.keys() & set(standbys.tolist()):
             del self._differing[household]
-        self.asked[standbys] = self.waiting[standbys] = True
-        self.round += 1
-        return True
+        self.asked[standbys] = called[standbys] = True
+        return called
 
-    def settle(self, run: str) -> tuple[SettledDay, RunState]:
+    def _settle(self, run: str) -> tuple[PlayedDay, RunState]:
         state: State = "punishing" if self._punishing else "short" if self._short else "cooperating"
         price = Price(
             run=run,
@@ -88,10 +85,10 @@ class Day:
             silent=int(self._silent.sum()),
         )
         at_fault = self._deviated | (self.asked & self._silent)
-        charges = state == "cooperating" and bool(self.window)
-        conduct = self._conduct(charged=(at_fault | self.term.outside) & charges)
-        settled = SettledDay(self.term.number, price, conduct, self.index[self.term.rotation.members])
-        return settled, self._tomorrow(state, conduct.shifted, at_fault)
+        tomorrow = self._tomorrow(state, self.asked & ~at_fault, at_fault)
+        charged = (at_fault | self._plan.outside) & (state == "cooperating" and bool(self.window))
+        actions = self._actions(charged, removed=tomorrow.removed & ~self._state.removed)
+        return PlayedDay(self._plan, price, actions, self.index[self._plan.rotation.members]), tomorrow
 
     def _starts_punishment(self) -> bool:
         return self._mechanism.punishment != "personal" and bool(self._deviated.any())
@@ -99,7 +96,7 @@ class Day:
     def _duty_after(self, shifted: Bools) -> Floats:
         discount = self._mechanism.discount
         duty: Floats = (
-            discount * self._standing.duty + (1 - discount) * shifted * self._problem.ratio[self._weekday]
+            discount * self._state.duty + (1 - discount) * shifted * self._problem.ratio[self._weekday]
         )
         return duty
 
@@ -110,13 +107,14 @@ class Day:
         free = problem.available[weekday] & ~(self.asked | self._silent | self._deviated)
         within_cap = (cap > 0) & (self._duty_after(free) <= cap * (1 + RELATIVE))
         candidates = np.flatnonzero(free & within_cap & (moved[:, shortfall > 0] > 0).any(axis=1))
-        order = (self._standing.duty[candidates] / cap[candidates]).argsort(kind="stable")
+        order = (self._state.duty[candidates] / cap[candidates]).argsort(kind="stable")
         added = self._offered[candidates] - self._desired[candidates]
         chosen = cover(order, moved[candidates], shortfall, added, problem.room(weekday, self._totals))
         return candidates[chosen.asked] if chosen.covered else None
 
-    def _conduct(self, charged: Bools | bool = False) -> DayActions:
-        flags = ASKED * self.asked + DEVIATED * self._deviated + SILENT * self._silent + CHARGED * charged
+    def _actions(self, charged: Bools | bool = False, removed: Bools | bool = False) -> DayActions:
+        flags = ASKED * self.asked + DEVIATED * self._deviated + SILENT * self._silent
+        flags += CHARGED * charged + REMOVED * removed
         differing = sorted(self._differing)
         loads = np.array([self._differing[household] for household in differing], float)
         slots = self._desired.shape[1]
@@ -124,13 +122,14 @@ class Day:
 
     def _prices(self, state: State) -> Floats:
         """Equation 3, and the peak price throughout the window unless all cooperate."""
-        tariff, threshold = self._problem.tariff, self._problem.call.threshold_kwh
-        peak = self._totals > (np.inf if threshold is None else with_slack(threshold))
-        peak[self.window] |= state != "cooperating"
-        return np.where(peak, tariff.peak_price, tariff.off_peak_price)
+        tariff = self._problem.tariff
+        prices = critical_peak_prices(tariff, self._totals, self._problem.call.threshold_kwh)
+        if state != "cooperating":
+            prices[self.window] = tariff.peak_price
+        return prices
 
     def _tomorrow(self, state: State, shifted: Bools, at_fault: Bools) -> RunState:
-        today, rotation, mechanism = self._standing, self.term.rotation, self._mechanism
+        today, rotation, mechanism = self._state, self._plan.rotation, self._mechanism
         if state == "cooperating":
             still = at_fault[rotation.members]
             index = rotation.advance(

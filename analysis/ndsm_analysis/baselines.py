@@ -8,7 +8,9 @@ from ndsm.tolerance import RELATIVE
 from ndsm_analysis.comparison import NAMES, MechanismRow, ndsm_row, stationary_row
 from ndsm_analysis.day_zero import DayZero
 from ndsm_lab.scenario.fleet import Fleet
-from ndsm_utility.run_state import ActivePlan
+from ndsm_utility.ledger import Ledger
+from ndsm_utility.mechanisms.ndsm.records import read_plan
+from ndsm_utility.mechanisms.ndsm.run_state import ActivePlan
 
 
 class Baseline(NamedTuple):
@@ -20,9 +22,9 @@ class Baseline(NamedTuple):
     note: str = ""
 
 
-def baselines(fleet: Fleet, first: ActivePlan) -> list[Baseline]:
+def baselines(fleet: Fleet, ledger: Ledger) -> list[Baseline]:
     """The rows of `compare`. Planning is the slow part, so the run's own plan is used where it can be."""
-    study = DayZero(fleet)
+    study, first = DayZero(fleet), read_plan(ledger.store, ledger.settings, 0)
     return [_planned(study, first) if key == "ndsm" else _of(stationary_row(study, key)) for key in NAMES]
 
 
@@ -30,8 +32,8 @@ def _of(row: MechanismRow) -> Baseline:
     return Baseline(*(getattr(row, name) for name in Baseline._fields))
 
 
-def _planned(study: DayZero, term: ActivePlan) -> Baseline:
-    problem, figures = term.problem, term.figures
+def _planned(study: DayZero, plan: ActivePlan) -> Baseline:
+    problem, figures = plan.problem, plan.figures
     stands = (
         figures["passed"]
         and not problem.short.any()

@@ -5,49 +5,49 @@ from collections.abc import Generator
 from dataclasses import replace
 
 from ndsm.tariff import GOALS
-from ndsm_utility.planning.goal import Call, Offers, threshold_for
-from ndsm_utility.planning.planner import BreaksEquation11, NoSoundPlan, PlanInputs, Planning, plan
+from ndsm_utility.goal import Call, Offers, threshold_for
+from ndsm_utility.mechanisms.ndsm.planner import BreaksEquation11, NoSoundPlan, PlanInputs, Planning, plan
 
 # Goals are tried in steps of a thousandth of the peak.
 _STEPS = 1000
 
 
-def plan_or_advise(brief: PlanInputs) -> Planning:
+def plan_or_advise(inputs: PlanInputs) -> Planning:
     """Like `plan`, but its error names a goal for which a plan was found."""
     try:
-        return (yield from plan(brief))
+        return (yield from plan(inputs))
     except BreaksEquation11:
         raise
     except NoSoundPlan as failure:
         cause = str(failure)
-    peak = float(brief.demands.totals().max())
-    threshold = threshold_for(brief.tariff, brief.demands) or 0.0
+    peak = float(inputs.demands.totals().max())
+    threshold = threshold_for(inputs.tariff, inputs.demands) or 0.0
     cut = 1 - threshold / peak
-    reachable = yield from _largest_cut(brief, cut)
+    reachable = yield from _largest_cut(inputs, cut)
     problem = f"No sound plan cuts the peak by {100 * cut:.3g}%, to {threshold:.6g} kWh: {cause}."
-    raise NoSoundPlan(f"{problem} {_advice(brief, reachable, peak)}")
+    raise NoSoundPlan(f"{problem} {_advice(inputs, reachable, peak)}")
 
 
-def _largest_cut(brief: PlanInputs, too_much: float) -> Generator[Call, Offers, float]:
+def _largest_cut(inputs: PlanInputs, too_much: float) -> Generator[Call, Offers, float]:
     low, high = 0, math.ceil(round(too_much * _STEPS, 6))
     while high - low > 1:
         middle = (low + high) // 2
         goal = dict.fromkeys(GOALS) | {"peak_reduction": middle / _STEPS}
         try:
-            yield from plan(replace(brief, tariff=brief.tariff.model_copy(update=goal)))
+            yield from plan(replace(inputs, tariff=inputs.tariff.model_copy(update=goal)))
             low = middle
         except NoSoundPlan:
             high = middle
     return low / _STEPS
 
 
-def _advice(brief: PlanInputs, cut: float, peak: float) -> str:
+def _advice(inputs: PlanInputs, cut: float, peak: float) -> str:
     if cut:
         return (
             f"A cut of {100 * cut:.3g}%, to {peak * (1 - cut):.6g} kWh, is within reach: "
             f"make peak_reduction = {cut:g} the tariff's goal."
         )
-    count = int(brief.demands.present.sum())
+    count = int(inputs.demands.present.sum())
     if count == 1:
         return (
             "One household is too few: N-DSM works by taking turns, and alone it would have to shift every "

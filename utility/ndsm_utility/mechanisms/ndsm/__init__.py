@@ -1,0 +1,1 @@
+"""N-DSM: households take turns to shift, under the threat of the peak price."""

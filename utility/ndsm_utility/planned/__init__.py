@@ -1,0 +1,1 @@
+"""Protocol 1: households enrol a load that repeats, and are recommended a load each day."""

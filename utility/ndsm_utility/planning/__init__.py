@@ -1,1 +1,0 @@
-"""From loads and offers to an audited plan."""
