@@ -19,7 +19,7 @@ from ndsm_lab import Scenario
 from ndsm_lab.control.operator import operating
 from ndsm_lab.hosting.placement import hosts, place
 from ndsm_lab.launch.grid import Grid, Launch, launched
-from ndsm_lab.launch.job import Job
+from ndsm_lab.launch.job import Job, Order
 from ndsm_lab.launch.processes import Processes
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve
@@ -59,11 +59,11 @@ async def _start(bench: Bench, forked: bool) -> float:
     fleet = resolve(Scenario(households=[{"count": _METERS}], network={"hosting": "process"}))
     folder = Path(tempfile.mkdtemp(dir=bench.folder))
     with LocalBroker(folder / "broker", issue_credentials("local", fleet.ids), engine=bench.engine) as broker:
-        files = []
+        orders = []
         for host in hosts(fleet, place(fleet)):
             endpoints = {host.name: broker.credentials.endpoint(host.name)}
-            files.append(folder / f"{host.name}.json")
-            files[-1].write_text(Job(log=folder / "log", endpoints=endpoints, host=host).model_dump_json())
+            orders.append(Order(job_file=folder / f"{host.name}.json", endpoints=endpoints))
+            orders[-1].job_file.write_text(Job(log=folder / "log", host=host).model_dump_json())
         processes = Processes(folder / "output.log")
         async with (
             asyncio.timeout(_MOST_SECONDS),
@@ -72,10 +72,10 @@ async def _start(bench: Bench, forked: bool) -> float:
             try:
                 began = time.perf_counter()
                 if forked:
-                    await asyncio.gather(*map(processes.start_meters, files))
+                    await asyncio.gather(*map(processes.start_meters, orders))
                 else:
-                    for file in files:
-                        processes.start_fresh(file)
+                    for order in orders:
+                        processes.start_fresh(order)
                 await operator.until(lambda: len(operator.heard) == _METERS)
                 return time.perf_counter() - began
             finally:

@@ -1,5 +1,6 @@
 """The device under test is a plain MQTT client, which knows only the protocol."""
 
+import asyncio
 import json
 
 import aiomqtt
@@ -49,11 +50,11 @@ async def be_a_meter(login):
                 )
 
 
-async def test_the_device_enrols_and_shifts_when_it_is_asked(ndsm_grid):
+def test_the_device_enrols_and_shifts_when_it_is_asked(ndsm_grid):
     groups = [{"name": "a", "count": 5}, {"name": "device", "count": 1, "external": True}]
     grid = ndsm_grid(Scenario(days=7, households=groups))
 
-    await be_a_meter(grid.login("device-0"))
+    asyncio.run(be_a_meter(grid.login("device-0")))
 
     rows = grid.result().meter("device-0")
     assert [row.outcome for row in rows] == ["followed"] * 7

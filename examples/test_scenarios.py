@@ -1,5 +1,6 @@
 """Build or load a scenario, play it, and assert on the results."""
 
+import asyncio
 from pathlib import Path
 
 from ndsm_lab import Deviate, Scenario, load_scenario, run, simulate
@@ -20,8 +21,8 @@ def test_a_household_that_keeps_its_sundays_pays_for_them_alone():
     assert {day.peak_price for day in result.days} == {0.1}
 
 
-async def test_a_bad_week_on_a_real_broker_changes_nothing():
+def test_a_bad_week_on_a_real_broker_changes_nothing():
     scenario = load_scenario(HERE / "bad_week.toml")
-    result = await run(scenario)
+    result = asyncio.run(run(scenario))
     assert {strike.kind for strike in result.strikes} == {"drop", "partition", "kill", "kill-utility"}
     assert result.meters == simulate(scenario.changed(faults=[])).meters

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -46,8 +47,14 @@ def test_the_shell_examples_succeed(page, tmp_path):
 def test_the_python_examples_run_and_their_tests_pass(page, tmp_path):
     code = "\n".join(blocks(page, "python"))
     (tmp_path / "test_page.py").write_text(code, encoding="utf-8")
-    runner = ["-m", "pytest", "-o", "asyncio_mode=auto"] if "def test_" in code else []
+    runner = ["-m", "pytest", "-p", "no:asyncio"] if "def test_" in code else []
     succeeds([sys.executable, *runner, "test_page.py"], tmp_path)
+
+
+def test_the_examples_need_no_settings_of_ours(tmp_path):
+    shutil.copy(ROOT / "examples" / "test_own_device.py", tmp_path)
+    succeeds([sys.executable, "-m", "pytest", "-p", "no:asyncio"], tmp_path)
+    assert not [path for path in (ROOT / "examples").glob("*.py") if "async def test" in path.read_text()]
 
 
 @pages_with("toml")

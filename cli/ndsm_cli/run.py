@@ -61,6 +61,7 @@ def command(
     from ndsm_broker.login import Access
     from ndsm_lab.hosting.capacity import check_run
     from ndsm_lab.launch.grid import Launch, launched
+    from ndsm_lab.results.idle_faults import warn_of_idle_faults
     from ndsm_lab.system.eventloop import run_until_stopped
 
     if (engine or port) and (broker or credentials):
@@ -103,6 +104,7 @@ def command(
             folder.resumed(fleet) if resume else folder.started(fleet),
         ):
             run_until_stopped(play())
+            warn_of_idle_faults(fleet, folder)
         if page and sys.stderr.isatty():
             sys.stdout.flush()
             log.info("The run is over. Its dashboard stays up until Ctrl-C.")

@@ -1,9 +1,11 @@
 """A run's folder never has its settled days changed or lost."""
 
+import json
 import shutil
 import sqlite3
 from contextlib import closing
 
+import psutil
 import pytest
 
 from games import files
@@ -146,3 +148,18 @@ def test_a_run_stopped_before_day_0_is_not_called_damaged_and_resumes(street, re
         Result.export(folder)
     resume(folder)
     assert Result.export(folder).days == []
+
+
+def test_a_killed_launcher_leaves_passwords_only_in_the_files_of_secrets(ndsm, street, tmp_path):
+    running = ndsm.start("run", street, "--day-seconds", 3600, "--out", "run")
+    assert any("1 of 3 days settled" in line for line in running.stderr)
+    children = psutil.Process(running.pid).children(recursive=True)
+    running.kill()
+    assert not psutil.wait_procs(children, timeout=60)[1]
+    passwords = json.loads((tmp_path / "run" / "credentials.json").read_text())["passwords"].values()
+    holders = {
+        path.relative_to(tmp_path / "run").parts[0]
+        for path in (tmp_path / "run").rglob("*")
+        if path.is_file() and any(password.encode() in path.read_bytes() for password in passwords)
+    }
+    assert holders <= {"credentials.json", "broker"}

@@ -9,11 +9,12 @@ import inspect
 import typing
 from importlib import import_module, metadata
 
-import typer.main
+import typer
 from pydantic import BaseModel
 
 import ndsm_cli
 from ndsm import wire
+from ndsm_cli.application import application as command_group
 from ndsm_lab import Scenario, pytest_plugin
 from ndsm_lab.results.summary import Summary
 from ndsm_lab.testing.live_grid import LiveGrid, Login
@@ -97,7 +98,7 @@ def plugin():
 
 def command_line(path="command ndsm", command=None):
     """Hidden commands and flags count, since generated Compose files and manifests use them."""
-    command = command or typer.main.get_command(ndsm_cli._application([]))
+    command = command or command_group("", ndsm_cli._COMMANDS)
     yield path
     positional = [each for each in command.params if each.param_type_name == "argument"]
     for each in command.params:
@@ -111,7 +112,8 @@ def command_line(path="command ndsm", command=None):
         if each.multiple or each.nargs == -1:
             yield f"{path} {names[0]} repeats"
         yield from keys(f"{path} {names[0]} ", typing.get_type_hints(command.callback).get(each.name))
-    for name, subcommand in getattr(command, "commands", {}).items():
+    for name in getattr(command, "commands", {}):
+        subcommand = command.resolve_command(typer.Context(command), [name])[1]
         yield from command_line(f"{path} {name}", subcommand)
 
 

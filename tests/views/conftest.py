@@ -92,6 +92,7 @@ def visit(monkeypatch):
                 line = target.stdout.readline()
                 assert line.startswith("Dashboard: "), target.stderr.read()
                 return Visitor(line.split()[1])
-            return Visitor(stack.enter_context(serving(RunFolder(target), lambda: access)).url)
+            source = access if callable(access) else lambda: access
+            return Visitor(stack.enter_context(serving(RunFolder(target), source)).url)
 
         yield start

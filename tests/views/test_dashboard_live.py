@@ -4,6 +4,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from ndsm.endpoint import Address
+from ndsm.errors import NdsmError
 from ndsm.link import Link
 from ndsm.wire import Envelope
 from ndsm_broker.credentials import OPERATOR_LOGINS
@@ -12,6 +13,7 @@ from ndsm_lab.launch.grid import Launch, launched
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.results.result import Result
 from ndsm_lab.scenario.fleet import resolve
+from ndsm_lab.simulation.simulate import play_in_memory
 
 
 @pytest.fixture
@@ -110,3 +112,15 @@ async def test_it_survives_a_restart_of_the_broker_and_shows_a_meter_s_bad_messa
         await asyncio.to_thread(visitor.until, events=mentions("A malformed or stray message from x-0"))
         answer = await asyncio.to_thread(visitor.press, "silence", meter="x-0")
         assert "Someone else runs x-0" in answer["message"]
+
+
+def test_a_problem_with_the_broker_leaves_the_banner_when_the_run_is_over(tmp_path, visit):
+    def no_way_in():
+        raise NdsmError("The login was refused.")
+
+    fleet, folder = resolve(Scenario(days=2)), RunFolder(tmp_path)
+    folder.claim(fleet)
+    visitor = visit(tmp_path, no_way_in)
+    visitor.until(problem="The login was refused.")
+    play_in_memory(fleet, folder)
+    assert visitor.until(status="Finished")["problem"] is None

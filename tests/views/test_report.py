@@ -154,3 +154,17 @@ async def test_a_comparison_opens_from_disk_and_a_folder_s_name_stays_text(page,
     await expect(page.locator(".js-plotly-plot")).to_have_count(2 + 6 + 6)
     await expect(page.locator(".baselines").first).to_contain_text("48.95")
     assert (page.faults, page.asked) == ([], [report.as_uri()])
+
+
+def test_with_no_folder_it_takes_the_latest_run_and_a_comparison_spares_its_report(ndsm, tmp_path):
+    assert "no run here" in ndsm("report", status=2).stderr
+    early, late = (simulate(BRISK.changed(days=2), tmp_path / name).folder for name in ("z", "runs/a"))
+    assert ndsm("report").stdout == "Report: runs/a/report.html\n"
+    own, runs = (late / "report.html").read_bytes(), [RunFolder(late), RunFolder(early)]
+    assert write_report(runs, 0) == late / "side-by-side.html"
+    assert write_report(runs, 0, tmp_path / "pages") == tmp_path / "pages" / "side-by-side.html"
+    assert ndsm("report", late, early, "--out", "new/both.html").stdout == "Report: new/both.html\n"
+    assert (tmp_path / "new" / "both.html").is_file()
+    with pytest.raises(InputError, match="neither a page nor a folder"):
+        write_report(runs, 0, late / "days.csv")
+    assert (late / "report.html").read_bytes() == own

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -49,10 +49,22 @@ def to_file(path: Path) -> Journal:
 
 
 def read_strikes(path: Path) -> list[Strike]:
-    """By day. A line that a full disk cut short is left out."""
-    strikes = []
-    for line in path.read_bytes().splitlines() if path.exists() else ():
-        with suppress(ValueError, KeyError, TypeError):
-            facts = json.loads(line)
-            strikes.append(Strike(*(facts[name] for name in Strike._fields)))
-    return sorted(strikes)
+    """By day."""
+    return sorted(_strikes(path))
+
+
+def struck_days(path: Path) -> dict[str, dict[str, set[int]]]:
+    """By kind and target."""
+    days: dict[str, dict[str, set[int]]] = {}
+    for strike in _strikes(path):
+        days.setdefault(strike.kind, {}).setdefault(strike.target, set()).add(strike.day)
+    return days
+
+
+def _strikes(path: Path) -> Iterator[Strike]:
+    """A line that a full disk cut short is left out."""
+    with suppress(FileNotFoundError), path.open("rb") as lines:
+        for line in lines:
+            with suppress(ValueError, KeyError, TypeError):
+                facts = json.loads(line)
+                yield Strike(*(facts[name] for name in Strike._fields))

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ndsm import topics
 from ndsm_lab.faults.base import MeterFault
@@ -57,7 +57,16 @@ def place(fleet: Fleet, without: Collection[str] = ()) -> list[Placement]:
     _move(by_hosting, "shared", "process", [fault for fault in faults if isinstance(fault, Freeze)])
     _move(by_hosting, "concentrator", "process", [fault for fault in faults if isinstance(fault, Freeze)])
     _move(by_hosting, "concentrator", "shared", [fault for fault in faults if isinstance(fault, Partition)])
-    return [each for hosting, ids in by_hosting.items() for each in divide(hosting, ids)]
+    places = [each for hosting, ids in by_hosting.items() for each in divide(hosting, ids)]
+    taken = {name.lower() for name in by_hosting["process"]}
+    return [each if each.hosting == "process" else _renamed(each, taken) for each in places]
+
+
+def _renamed(host: Placement, taken: Collection[str]) -> Placement:
+    """A meter's own process goes by its id, which may be `shared0`. Some file systems ignore case."""
+    while host.name in taken:
+        host = replace(host, name=f"{host.name}_")
+    return host
 
 
 def _move(by_hosting: dict[str, list[str]], source: str, goal: str, faults: Sequence[MeterFault]) -> None:

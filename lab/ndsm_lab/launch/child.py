@@ -1,9 +1,9 @@
-"""`python -m ndsm_lab.launch.child JOB`: a child in an interpreter of its own."""
+"""A child in an interpreter of its own. Its order comes on standard input."""
 
 import sys
-from pathlib import Path
 
 from ndsm_lab.launch.job import do_job
 
 if __name__ == "__main__":
-    sys.exit(do_job(Path(sys.argv[1]), parent_pipe=sys.stdin.fileno()))
+    line = sys.stdin.buffer.readline()
+    sys.exit(do_job(line, parent_pipe=sys.stdin.fileno()) if line.endswith(b"\n") else 1)

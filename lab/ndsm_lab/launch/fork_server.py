@@ -1,4 +1,4 @@
-"""Imports the meter once, and forks a process for each job file that is named on standard input.
+"""Imports the meter once, and forks a process for each order on standard input.
 
 It answers with a JSON line when a child has started, and another when it has ended. The standard library's
 fork server would import the user's main script again in every child.
@@ -10,10 +10,9 @@ import os
 import selectors
 import signal
 import sys
-from pathlib import Path
 
 from ndsm.wire import MODELS
-from ndsm_lab.launch.job import Job, do_job
+from ndsm_lab.launch.job import Job, Order, do_job
 
 
 def main() -> None:
@@ -39,7 +38,7 @@ def main() -> None:
                         return
                     *lines, unread = (unread + data).split(b"\n")
                     for line in lines:
-                        children.add(_fork(Path(json.loads(line)), parent_pipe, (held, woken, wake)))
+                        children.add(_fork(line, parent_pipe, (held, woken, wake)))
     except BrokenPipeError:
         pass  # The launcher is gone.
     finally:
@@ -52,15 +51,14 @@ def _preload() -> None:
     import concurrent.futures.thread  # noqa: F401
     import encodings.idna  # noqa: F401
 
-    Job.model_rebuild()
-    for model in MODELS.values():
+    for model in (Job, Order, *MODELS.values()):
         model.model_rebuild()
     # Objects that the collector never visits stay on pages that the children share.
     gc.collect()
     gc.freeze()
 
 
-def _fork(job_file: Path, parent_pipe: int, not_the_childs: tuple[int, ...]) -> int:
+def _fork(line: bytes, parent_pipe: int, not_the_childs: tuple[int, ...]) -> int:
     if child := os.fork():
         _tell(pid=child)
         return child
@@ -73,7 +71,7 @@ def _fork(job_file: Path, parent_pipe: int, not_the_childs: tuple[int, ...]) -> 
         # What a user's behaviour prints must not reach the launcher as a reply.
         os.dup2(parent_pipe, 0)
         os.dup2(2, 1)
-        status = do_job(job_file, parent_pipe)
+        status = do_job(line, parent_pipe)
         sys.stdout.flush()
     finally:
         os._exit(status)

@@ -9,6 +9,8 @@ from collections.abc import Coroutine
 from pathlib import Path
 from typing import Any
 
+from pydantic import Field
+
 from ndsm.endpoint import Endpoint
 from ndsm.errors import NdsmError
 from ndsm.settings_model import SettingsModel
@@ -28,10 +30,9 @@ class UtilityJob(SettingsModel):
 
 
 class Job(SettingsModel):
-    """Its file has mode 0600, and holds only this child's secrets."""
-
     log: Path
-    endpoints: dict[str, Endpoint]
+    #: These hold passwords, so they reach the child through a pipe, and are left out of the job's file.
+    endpoints: dict[str, Endpoint] = Field(default_factory=dict, exclude=True)
     host: Host | None = None
     utility: UtilityJob | None = None
 
@@ -48,6 +49,16 @@ class Job(SettingsModel):
         return serve_utility(job.ledger, job.settings, endpoint, None, job.pause_at, job.metrics)
 
 
+class Order(SettingsModel):
+    """The line with which the launcher starts a child."""
+
+    job_file: Path
+    endpoints: dict[str, Endpoint]
+
+    def line(self) -> bytes:
+        return self.model_dump_json().encode() + b"\n"
+
+
 class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         print(record.getMessage(), flush=True)
@@ -57,10 +68,12 @@ def error_file(job_file: Path) -> Path:
     return job_file.with_suffix(".error")
 
 
-def do_job(job_file: Path, parent_pipe: int) -> int:
-    """Returns the exit status. `parent_pipe` is a pipe that closes when the launcher is gone."""
+def do_job(line: bytes, parent_pipe: int) -> int:
+    """Returns the exit status. `line` is an `Order`, and `parent_pipe` closes when the launcher is gone."""
     threading.Thread(target=_exit_when_closed, args=(parent_pipe,), daemon=True).start()
-    job = Job.model_validate_json(job_file.read_bytes())
+    order = Order.model_validate_json(line)
+    job_file = order.job_file
+    job = Job.model_validate_json(job_file.read_bytes()).model_copy(update={"endpoints": order.endpoints})
     logging.raiseExceptions = False  # A full disk is the ledger's to report.
     send_log_to(logging.FileHandler(job.log, encoding="utf-8", delay=True), logging.INFO, timed=True)
     try:

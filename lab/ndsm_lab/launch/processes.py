@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ndsm.errors import NdsmError
+from ndsm_lab.launch.job import Order
 from ndsm_lab.system.limits import CAN_FORK
 
 KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
@@ -48,23 +49,21 @@ class Processes:
     def preload(self) -> None:
         """Start the fork server early, so that its imports overlap other work."""
         if CAN_FORK and self._server is None:
-            self._server, process = self._interpreter(["ndsm_lab.launch.fork_server"], self._hear)
+            self._server, process = self._interpreter("ndsm_lab.launch.fork_server", self._hear)
             process.ended.add_done_callback(self._server_ended)
 
-    def start_fresh(self, job_file: Path) -> Process:
-        return self._interpreter(
-            ["ndsm_lab.launch.child", str(job_file)], lambda line: log.warning("%s", line)
-        )[1]
+    def start_fresh(self, order: Order) -> Process:
+        popen, process = self._interpreter("ndsm_lab.launch.child", lambda line: log.warning("%s", line))
+        _send(order, popen)
+        return process
 
-    async def start_meters(self, job_file: Path) -> Process:
+    async def start_meters(self, order: Order) -> Process:
         self.preload()
         if self._server is None:
-            return self.start_fresh(job_file)
-        assert self._server.stdin
+            return self.start_fresh(order)
         started: asyncio.Future[Process] = self._loop.create_future()
         self._requested.append(started)
-        with suppress(BrokenPipeError):  # Its end is reported through `started`.
-            self._server.stdin.write(json.dumps(str(job_file)).encode() + b"\n")
+        _send(order, self._server)
         return await started
 
     async def stop(self) -> None:
@@ -76,12 +75,12 @@ class Processes:
         await asyncio.gather(*(asyncio.shield(process.ended) for _, process in self._interpreters))
 
     def _interpreter(
-        self, arguments: list[str], on_line: Callable[[str], None]
+        self, module: str, on_line: Callable[[str], None]
     ) -> tuple[subprocess.Popen[bytes], Process]:
         with self._output.open("ab") as errors:
             # -P keeps a user's `random.py` in the working folder from standing in for ours.
             popen = subprocess.Popen(
-                [sys.executable, "-P", "-m", *arguments],
+                [sys.executable, "-P", "-m", module],
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -119,3 +118,11 @@ class Processes:
         while self._requested:
             if not (started := self._requested.popleft()).cancelled():
                 started.set_exception(NdsmError(f"Cannot start a meter process. See {self._output}."))
+
+
+def _send(order: Order, popen: subprocess.Popen[bytes]) -> None:
+    assert popen.stdin
+    unsent = order.line()
+    with suppress(BrokenPipeError):  # The process has ended, which whoever waits for it hears.
+        while unsent:
+            unsent = unsent[popen.stdin.write(unsent) :]

@@ -8,6 +8,7 @@ from ndsm_broker.login import Access
 from ndsm_lab.hosting.capacity import check_run
 from ndsm_lab.launch.grid import Launch, launched
 from ndsm_lab.results.folder import RunFolder
+from ndsm_lab.results.idle_faults import warn_of_idle_faults
 from ndsm_lab.results.result import Result
 from ndsm_lab.scenario.fleet import resolve
 from ndsm_lab.scenario.model import Scenario
@@ -35,4 +36,5 @@ async def run(
     with folder.started(fleet):
         async with launched(fleet, folder, Launch(engine=engine, access=access)) as grid:
             await grid.finished()
+    await in_thread(lambda: warn_of_idle_faults(fleet, folder))
     return await in_thread(lambda: Result.export(folder))

@@ -12,7 +12,7 @@ from ndsm.errors import InputError, NdsmError
 from ndsm_broker.files import write_private
 from ndsm_broker.local import LocalBroker
 from ndsm_lab.faults.schedule import BROKER, UTILITY
-from ndsm_lab.launch.job import Job, error_file
+from ndsm_lab.launch.job import Job, Order, error_file
 from ndsm_lab.launch.processes import KILL, Process, Processes
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.system.threads import in_thread
@@ -31,6 +31,7 @@ class Supervisor:
     def __init__(self, folder: RunFolder) -> None:
         self._folder = folder
         self._jobs = folder.path.absolute() / ".jobs"
+        shutil.rmtree(self._jobs, ignore_errors=True)  # A killed launcher leaves it behind.
         self._jobs.mkdir(mode=0o700, exist_ok=True)
         self.processes = Processes(folder.logs / "output.log")
         self.running: dict[str, Process] = {}
@@ -46,9 +47,9 @@ class Supervisor:
         self.outcome: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
     def start(self, name: str, job: Job) -> None:
-        error_file(self._jobs / f"{name}.json").unlink(missing_ok=True)  # From before a resume.
-        write_private(self._jobs / f"{name}.json", job.model_dump_json())
-        self._keepers[name] = self.attend(self._keep_going(name))
+        order = Order(job_file=self._jobs / f"{name}.json", endpoints=job.endpoints)
+        write_private(order.job_file, job.model_dump_json())
+        self._keepers[name] = self.attend(self._keep_going(name, order))
 
     def watch(self, broker: LocalBroker) -> None:
         self._broker = broker
@@ -94,14 +95,11 @@ class Supervisor:
         shutil.rmtree(self._jobs, ignore_errors=True)
         (self._folder.path / "processes.json").unlink(missing_ok=True)
 
-    async def _keep_going(self, name: str) -> None:
-        job_file = self._jobs / f"{name}.json"
+    async def _keep_going(self, name: str, order: Order) -> None:
         while True:
             is_utility = name == UTILITY
             process = (
-                self.processes.start_fresh(job_file)
-                if is_utility
-                else await self.processes.start_meters(job_file)
+                self.processes.start_fresh(order) if is_utility else await self.processes.start_meters(order)
             )
             self.running[name] = process
             self._list_soon()
@@ -110,9 +108,9 @@ class Supervisor:
                 if is_utility and not self.outcome.done():
                     self.outcome.set_result(None)
                 return
-            if error_file(job_file).exists():
+            if error_file(order.job_file).exists():
                 # A meter that leaves because the utility gave up has less to tell than the utility.
-                message = error_file(job_file).read_text(encoding="utf-8")
+                message = error_file(order.job_file).read_text(encoding="utf-8")
                 if message.startswith("The utility gave up"):
                     return
                 raise (InputError if status == InputError.exit_status else NdsmError)(message)

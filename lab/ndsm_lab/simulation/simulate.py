@@ -15,6 +15,7 @@ from ndsm_lab.hosting.capacity import check_simulation
 from ndsm_lab.hosting.host import Host
 from ndsm_lab.hosting.placement import Placement, concentrators, divide, hosts, place
 from ndsm_lab.results.folder import RunFolder
+from ndsm_lab.results.idle_faults import warn_of_idle_faults
 from ndsm_lab.results.result import Result
 from ndsm_lab.scenario.fleet import Fleet, resolve
 from ndsm_lab.scenario.model import Scenario
@@ -55,6 +56,7 @@ def play_in_memory(fleet: Fleet, folder: RunFolder, on_day: Callable[[Price], No
                 on_day(utility.price)
     if utility.failure:
         raise utility.failure
+    warn_of_idle_faults(fleet, folder)
 
 
 @contextmanager

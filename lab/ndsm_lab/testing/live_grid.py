@@ -15,6 +15,7 @@ from ndsm.errors import InputError, NdsmError
 from ndsm_broker.local import Engine
 from ndsm_lab.launch.grid import Grid, Launch, launched
 from ndsm_lab.results.folder import RunFolder
+from ndsm_lab.results.idle_faults import warn_of_idle_faults
 from ndsm_lab.results.result import Result
 from ndsm_lab.scenario.fleet import resolve
 from ndsm_lab.scenario.model import Scenario
@@ -88,6 +89,7 @@ class LiveGrid:
     def result(self) -> Result:
         """Wait for the last day. Raises what the run failed with."""
         self._ended.result()
+        warn_of_idle_faults(self._fleet, self._folder)
         return Result.export(self._folder)
 
     def close(self) -> None:

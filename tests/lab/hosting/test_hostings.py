@@ -124,3 +124,18 @@ async def test_forked_meters_are_killed_one_by_one_and_each_comes_back_alone(tmp
 def test_auto_chooses_by_the_size_of_the_fleet(count, hosting, processes):
     places = place(resolve(Scenario(households=[{"count": count}])))
     assert [each.hosting for each in places] == [hosting] * processes
+
+
+@pytest.mark.parametrize("hosting", ["process", "shared"])
+async def test_a_meter_may_have_the_name_of_a_host(tmp_path, hosting):
+    names = ("shared0", "concentrator0")
+    rows = [f"{name},2013-01-14 {hour:02}:00,0.{1 + hour % 3}" for name in names for hour in range(24)]
+    (tmp_path / "homes.csv").write_text("\n".join(["id,time,kWh", *rows]))
+    groups = [{"count": 6, "hosting": each} for each in ("shared", "concentrator")]
+    groups.append({"data": str(tmp_path / "homes.csv"), "hosting": hosting, "shiftable": 0})
+    scenario = street(MIX, days=2, households=groups, network={"enrolment_seconds": 20})
+    places = place(resolve(scenario))
+    assert len({each.name for each in places}) == len(places)
+    result = await run(scenario)
+    assert set(names) < {row.meter for row in result.meters if row.outcome == "followed"}
+    assert files(result.folder) == files(simulate(scenario, tmp_path / "memory").folder)

@@ -84,3 +84,14 @@ async def test_a_malformed_message_shows_as_malformed_and_its_text_stays_text():
         await pilot.press("down", "enter")
         await sees(app, r"[/x]\x1b]0;t", "the protocol has no such topic")
         assert "\x1b" not in screen(app)
+
+
+async def test_after_the_last_day_it_does_not_claim_to_reconnect(recorded):
+    grid_state = GridState("local")
+    app = Monitor(grid_state, Filter("", "local"), "test")
+    with Recording(recorded.file) as recording:
+        for event in recording.events():
+            grid_state.take(event)
+    grid_state.take(LinkChange(grid_state.time, up=False))
+    async with app.run_test(size=(80, 24)):
+        await sees(app, "ndsm monitor · run finished")

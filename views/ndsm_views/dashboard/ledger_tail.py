@@ -10,6 +10,7 @@ import numpy as np
 
 from ndsm.errors import NdsmError
 from ndsm_lab.results.accounts import Account, Accounts
+from ndsm_lab.results.blank_ledger import is_blank
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_utility.ledger import Ledger
@@ -81,7 +82,7 @@ class LedgerTail:
 
     async def poll(self) -> None:
         try:
-            if self.folder.ledger.exists():
+            if self.history or not is_blank(self.folder.ledger):
                 await self._read()
             self._last_read = time.monotonic()
             self._report(None)

@@ -60,7 +60,7 @@ class DashboardOperator(Operator):
         self.steered = 0
         if not self.has_ended:
             self._live.is_lost = True
-            self._live.add_event("warning", "The dashboard lost the broker, and keeps trying.")
+            self._live.add_event("warning", "The dashboard lost the broker.")
 
     def receive(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
         model = model_for(envelope.topic)

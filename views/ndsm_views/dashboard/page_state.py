@@ -62,10 +62,12 @@ class PageState:
             *([*history.event_log.notable, *history.event_log.routine] if history else []),
         ]
         events.sort(key=lambda event: event.first)
+        # A finished run needs no broker.
+        trouble = None if self.ledger_tail.is_finished else self.live.failure or self.live.problem
         return {
             "name": self._name,
             "status": self._status(),
-            "problem": self.ledger_tail.problem or self.live.failure or self.live.problem,
+            "problem": self.ledger_tail.problem or trouble,
             "steerable": operator is not None,
             "paused": operator is not None and _is_held(operator, self.controls.pause_at(operator)),
             "days": history.days if history else 0,

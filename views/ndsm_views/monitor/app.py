@@ -130,6 +130,8 @@ class Monitor(App[None]):
         self.screen.set_focus(self._pane if self.screen.has_class("-enlarged") else self._selected)
 
     def on_scrolling_rows_moved(self, moved: ScrollingRows.Moved) -> None:
+        if not self.screen_stack:
+            return  # The user has quit since.
         if isinstance(self.focused, ScrollingRows):
             self._selected = self.focused
         self._pane.scroll_home(animate=False)
@@ -181,6 +183,8 @@ class Monitor(App[None]):
             status = (f"replay {mode}{damaged}", WARNING)
         elif self._frozen:
             status = ("view paused", WARNING)
+        elif (programme := self._grid_state.programme) and programme.stage in ("finished", "failed"):
+            status = (f"run {programme.stage}", GOOD if programme.stage == "finished" else BAD)
         else:
             status = ("live", GOOD) if self._grid_state.connected else ("reconnecting", BAD)
         place = plain(f" · grid {self._grid_state.grid} · {self._source}")

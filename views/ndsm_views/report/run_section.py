@@ -8,7 +8,6 @@ from ndsm_analysis.baselines import Baseline, baselines
 from ndsm_lab.results.accounts import Accounts
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
-from ndsm_utility.ledger import Ledger
 from ndsm_views.history import History
 from ndsm_views.report.verdict import Answer, verdict
 from ndsm_views.wording import amount, counted
@@ -25,7 +24,7 @@ class RunSection:
 
     @classmethod
     def read(cls, folder: RunFolder, name: str, most_for_baselines: int | None) -> Self:
-        with Ledger.read(folder.ledger) as ledger:
+        with folder.read_ledger() as ledger:
             if not ledger.settled_days():
                 raise InputError(f"{folder.path} has no settled day yet. Report on it when it has one.")
             fleet = folder.fleet() if folder.scenario.exists() else None

@@ -1,21 +1,25 @@
 """Writes `report.html`."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
+from ndsm.errors import InputError
 from ndsm_lab.results.folder import RunFolder
 from ndsm_views.assets import CHARTS_SCRIPT, PAGE_STYLE, plotly_script
 from ndsm_views.report.run_section import RunSection
 from ndsm_views.wording import amount
 
-REPORT_NAME = "report.html"
 _STATIC = Path(__file__).with_name("static")
 
 
-def write_report(folders: Sequence[RunFolder], most_for_baselines: int | None = None) -> Path:
-    """In the first folder. A fleet of over `most_for_baselines` households gets no baselines."""
+def write_report(
+    folders: Sequence[RunFolder], most_for_baselines: int | None = None, out: Path | None = None
+) -> Path:
+    """A fleet of over `most_for_baselines` households gets no baselines."""
+    file = _destination(folders, out)
     sections = [
         RunSection.read(folder, name, most_for_baselines)
         for folder, name in zip(folders, _names([folder.path for folder in folders]), strict=True)
@@ -29,9 +33,20 @@ def write_report(folders: Sequence[RunFolder], most_for_baselines: int | None = 
         styles=[_text(PAGE_STYLE), _text(_STATIC / "report.css")],
         scripts=[_script(path) for path in (plotly_script(), CHARTS_SCRIPT, _STATIC / "report.js")],
     )
-    with folders[0].writing(REPORT_NAME, binary=True) as file:
-        file.write(page.encode(errors="replace"))
-    return folders[0].path / REPORT_NAME
+    with suppress(OSError):  # Writing names the problem.
+        file.parent.mkdir(parents=True, exist_ok=True)
+    with RunFolder(file.parent).writing(file.name, binary=True) as opened:
+        opened.write(page.encode(errors="replace"))
+    return file
+
+
+def _destination(folders: Sequence[RunFolder], out: Path | None) -> Path:
+    """`out` is a page or a folder. Several runs have a name of their own, which spares the first's report."""
+    if out and out.suffix.lower() in (".html", ".htm") and not out.is_dir():
+        return out
+    if out and not out.is_dir() and (out.suffix or out.exists()):
+        raise InputError(f"--out {out} is neither a page nor a folder. End its name with .html.")
+    return (out or folders[0].path) / ("report.html" if len(folders) == 1 else "side-by-side.html")
 
 
 def _data(section: RunSection) -> dict[str, object]:

@@ -40,6 +40,10 @@ function drawHeader() {
     button.disabled = !(connected && frame.steerable && token);
   }
   if (!frame) return;
+  // What a button was told, such as that a meter is about to refuse, is past by the end.
+  ifChanged("over", frame.status === "Finished", (over) => {
+    if (over && byId("answer").className === "said") byId("answer").textContent = "The run is over.";
+  });
   document.title = `${frame.name}: ndsm dashboard`;
   byId("name").textContent = frame.name;
   byId("pause").textContent = frame.paused ? "Resume" : "Pause";
