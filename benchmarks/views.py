@@ -3,19 +3,20 @@
     python benchmarks/views.py [dashboard] [report] [--meters 10000] [--seconds 10] [--rounds 3]
 
 The days go as fast as they can. An answer's time runs from Playwright's click or key to the text that it
-brings up. Exits with 1 if an answer takes over a second, if memory grows by over 5% in the second half, or if
-the report has 10 MB. Needs Playwright, and Chromium on the PATH.
+brings up. Exits with 1 if an answer takes over a second, if memory other than compiled code grows by
+over 5% in the second half, or if the report has 10 MB. Needs Playwright, and Chromium on the PATH.
 """
 
 import argparse
 import asyncio
+import json
 import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Awaitable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
@@ -135,12 +136,24 @@ async def gestures(page: Page, meters: int) -> dict[str, float]:
     return seconds
 
 
-async def megabytes(run: Watched) -> tuple[float, float]:
-    """The server's resident memory, and the page's heap after a collection."""
+async def megabytes(run: Watched) -> tuple[float, float, float]:
+    """The server's resident memory, and in the page's heap the data and the compiled code.
+
+    V8 keeps what it compiles in the heap, and goes on compiling as more of plotly's functions grow hot.
+    """
     assert run.page and run.server
-    tools = await run.page.context.new_cdp_session(run.page)
-    await tools.send("HeapProfiler.collectGarbage")
-    return run.server.memory_info().rss / 1e6, (await tools.send("Runtime.getHeapUsage"))["usedSize"] / 1e6
+    tools, chunks = await run.page.context.new_cdp_session(run.page), []
+    tools.on("HeapProfiler.addHeapSnapshotChunk", lambda event: chunks.append(event["chunk"]))
+    await tools.send("HeapProfiler.takeHeapSnapshot")
+    await tools.detach()
+    snapshot, sizes = json.loads("".join(chunks)), Counter[str]()
+    meta, nodes = snapshot["snapshot"]["meta"], snapshot["nodes"]
+    fields = meta["node_fields"]
+    kinds, own_sizes = (nodes[fields.index(name) :: len(fields)] for name in ("type", "self_size"))
+    for kind, size in zip(kinds, own_sizes, strict=True):
+        sizes[meta["node_types"][0][kind]] += size
+    data = sizes.total() - sizes["code"] - sizes["native"]
+    return run.server.memory_info().rss / 1e6, data / 1e6, sizes["code"] / 1e6
 
 
 async def answers_and_memory(meters: int, seconds: float) -> bool:
@@ -158,8 +171,11 @@ async def answers_and_memory(meters: int, seconds: float) -> bool:
     first, second = (
         [max(column) for column in zip(*half, strict=True)] for half in (samples[:6], samples[6:])
     )
-    for day, server, page in (first, second):
-        print(f"Most memory in the half up to day {day}: server {server:.0f} MB, page {page:.1f} MB")
+    for day, server, data, code in (first, second):
+        print(
+            f"Most memory in the half up to day {day}: server {server:.0f} MB, "
+            f"the page's data {data:.2f} MB, its compiled code {code:.2f} MB"
+        )
     is_flat = all(second[kind] <= 1.05 * first[kind] for kind in (1, 2))
     return is_flat and max(map(max, answers.values())) <= 1
 

@@ -109,7 +109,8 @@ def written(write: Callable[[Path], object]) -> Files:
     """The files that `write` puts into an empty folder."""
     with tempfile.TemporaryDirectory() as folder:
         write(Path(folder))
-        return {file.name: file.read_bytes() for file in sorted(Path(folder).iterdir()) if file.is_file()}
+        files = sorted(filter(Path.is_file, Path(folder).rglob("*")))
+        return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
 
 
 def _meters(host: Host, credentials: Credentials) -> Files:

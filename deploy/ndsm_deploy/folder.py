@@ -20,6 +20,7 @@ from ndsm_deploy.layout import Layout
 from ndsm_lab.hosting.placement import concentrators, lone_meters
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
+from ndsm_lab.scenario.run_inputs import CODE_FOLDER, RunInputs
 
 #: The image's own user.
 IMAGE_USER = 10001
@@ -81,7 +82,7 @@ class Deployment:
     def holds(self, fleet: Fleet) -> bool:
         """Whether the fleet that was deployed last gives the same days."""
         try:
-            return self.fleet.scenario.exists() and fingerprint(self.fleet.fleet()) == fingerprint(fleet)
+            return self.fleet.scenario.exists() and not self._differs_from(fleet)
         except InputError:
             return False
 
@@ -89,7 +90,7 @@ class Deployment:
         """The utility cannot tell when households' loads or costs have changed under its ledger."""
         if not (self.results.ledger.exists() and self.fleet.scenario.exists()):
             return
-        days, changed = self.results.settled_days(), fingerprint(self.fleet.fleet()) != fingerprint(fleet)
+        days, changed = self.results.settled_days(), self._differs_from(fleet)
         if days and changed:
             raise InputError(f"{self.results.path} holds {days} days of another scenario. {remedy}")
         if days > fleet.scenario.days:
@@ -98,6 +99,10 @@ class Deployment:
             # A run that never settled a day, as when no plan was sound, must not bar the mended scenario.
             for file in self.results.path.glob("ledger.*"):
                 file.unlink()
+
+    def _differs_from(self, fleet: Fleet) -> bool:
+        recorded = RunInputs.load(self.fleet.path) or RunInputs.of(fleet.scenario, {})
+        return fingerprint(self.fleet.fleet(), recorded.code) != fingerprint(fleet)
 
     def issue(self, layout: Layout, state: SavedState, names: Sequence[str] = ()) -> ContainerFiles:
         """Give each login a password and certificates, unless it has them. `names` are the brokers'."""
@@ -141,17 +146,23 @@ class Deployment:
             self.results.scenario.unlink()
             self.results.readings.unlink(missing_ok=True)
             self.results.inputs.unlink(missing_ok=True)
+            shutil.rmtree(self.results.path / CODE_FOLDER, ignore_errors=True)
         if hasattr(os, "geteuid") and os.geteuid() == 0:
             for folder in (self.results.path, self.fleet.path, *(self.path / "services").iterdir()):
-                for path in (folder, *folder.iterdir()):
+                for path in (folder, *folder.rglob("*")):
                     os.chown(path, *container_user(), follow_symlinks=False)
 
 
-def fingerprint(fleet: Fleet) -> str:
-    """Of all that decides a day's results. Where the files lie, and how meters are hosted, does not."""
+def fingerprint(fleet: Fleet, code: dict[str, str] | None = None) -> str:
+    """Of all that decides a day's results. Where the files lie, and how meters are hosted, does not.
+
+    `code` has the digests that the user's own code had earlier.
+    """
     free: Any = dict.fromkeys(("days", "network", "behaviour_folder", "saved_inputs"), True)
     free["households"] = {"__all__": {"data", "hosting"}}
     digest = hashlib.sha256(fleet.scenario.model_dump_json(exclude=free).encode())
+    for name, content in (RunInputs.of(fleet.scenario, {}).code if code is None else code).items():
+        digest.update(f"{name} {content}".encode())
     for members in fleet.groups:
         digest.update(" ".join(members.ids).encode())
         digest.update(b"" if members.load_kwh is None else members.load_kwh.tobytes())

@@ -1,5 +1,6 @@
 """Results with the true discomfort, from the utility's ledger and the scenario that it never had."""
 
+import shutil
 import signal
 import time
 from pathlib import Path
@@ -9,7 +10,7 @@ from ndsm.errors import InputError, NdsmError
 from ndsm_deploy.folder import Deployment
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
-from ndsm_utility.ledger import Ledger
+from ndsm_lab.scenario.run_inputs import CODE_FOLDER
 
 
 def with_fleet(deployment: Deployment) -> RunFolder:
@@ -18,7 +19,7 @@ def with_fleet(deployment: Deployment) -> RunFolder:
     fleet = _fleet(deployment)
     if not folder.ledger.exists():
         raise InputError(f"{folder.path} holds no ledger. Start the run, or copy its results there.")
-    with Ledger.read(folder.ledger) as ledger:
+    with folder.read_ledger() as ledger:
         free: Any = {"days": True, "timing": True, "roster": {"concentrators"}}
         played, ours = (each.model_dump(exclude=free) for each in (ledger.settings, fleet.settings({})))
         if played != ours:
@@ -28,6 +29,8 @@ def with_fleet(deployment: Deployment) -> RunFolder:
         for file in filter(Path.exists, (source.readings, source.inputs, source.scenario)):
             with folder.writing(file.name, binary=True) as copy:
                 copy.write(file.read_bytes())
+        if (source.path / CODE_FOLDER).is_dir():
+            shutil.copytree(source.path / CODE_FOLDER, folder.path / CODE_FOLDER, dirs_exist_ok=True)
     folder.scenario, folder.readings = source.scenario, source.readings
     return folder
 

@@ -95,3 +95,10 @@ def test_text_that_a_spreadsheet_would_run_stays_text():
     file = io.StringIO()
     write_csv(file, [{"name": "=1+1", "gain": -0.5}])
     assert file.getvalue() == "name,gain\n'=1+1,-0.5\n"
+
+
+def test_a_sweep_that_changes_no_row_says_why(ndsm):
+    sweeps = ("mechanism.punishment=grim,finite", "tariff.peak_price=0.7,0.8", "mechanism.discount=0.97")
+    said = ndsm("plan", *(f"--sweep={each}" for each in sweeps), "--csv").stderr
+    (note,) = (line for line in said.splitlines() if "changes no row" in line)
+    assert note.startswith("mechanism.punishment") and "only when one does not" in note

@@ -1,10 +1,19 @@
+import json
+import re
+import tomllib
+from pathlib import Path
+
+import jsonschema
 import pytest
 
+from games import files
 from ndsm import InputError
-from ndsm_lab import Scenario, load_scenario
+from ndsm_lab import Scenario, load_scenario, simulate
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve
+from ndsm_lab.scenario.overrides import overridden
 
+ROOT = Path(__file__).parents[2]
 TYPED = """# Rue de l'Église
 [mechanism]
 punishment = "Finite"
@@ -138,3 +147,65 @@ def test_an_empty_file_is_the_default_scenario_with_a_warning(tmp_path, caplog):
     (tmp_path / "empty.toml").touch()
     assert load_scenario(tmp_path / "empty.toml") == Scenario()
     assert "has no keys" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a." * 3000 + "b = 1",
+        "[" + "tariff." * 3000 + "b]",
+        "x = {" + "a." * 3000 + "b = 1}",
+        "days = " + "[" * 3000 + "]" * 3000,
+        "tariff = " + "{a = " * 100 + "1" + "}" * 100,
+    ],
+    ids=["key", "table", "inline key", "lists", "inline tables"],
+)
+def test_nesting_has_a_limit(problems, text):
+    (problem,) = problems(text)
+    assert "over 32 levels" in problem
+
+
+def test_set_and_seed_give_what_the_file_would(ndsm, tmp_path):
+    fault = '{kind="deviate", meter="*", probability=0.5, days=[1]}'
+    (tmp_path / "street.toml").write_text(
+        f"seed = 7\ndays = 3\nfaults = [{fault}]\n[tariff]\nshifters = 2\n[mechanism]\ndiscount = 0.97"
+    )
+    meant = simulate(load_scenario(tmp_path / "street.toml"))
+    keys = ("days=3", "tariff.shifters=2", "mechanism.discount=0.97", f"faults=[{fault}]")
+    for command in (["simulate"], ["run", "--hosting", "concentrator"]):
+        ndsm(*command, "--seed", 7, *(f"--set={key}" for key in keys), "--out", command[0])
+        assert files(tmp_path / command[0]) == files(meant.folder)
+        assert load_scenario(tmp_path / command[0] / "scenario.toml").seed == 7
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("tariff.peak_prise=1", "Did you mean peak_price?"),
+        ("tariff.peak_price=0,6", "a run takes one value"),
+        ("days", "a value is missing"),
+        ("days=" + "[" * 3000 + "]" * 3000, "over 32 levels"),
+        ("a." * 3000 + "b=1", "not a key"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_bad_set_is_named(text, words):
+    with pytest.raises(InputError, match=re.escape(words)):
+        overridden(Scenario(), [text])
+
+
+def test_the_schema_takes_our_scenarios_and_refuses_a_wrong_key(ndsm, tmp_path):
+    ndsm("init", "--schema")
+    assert (tmp_path / "scenario.toml").read_text().startswith("#:schema ./ndsm.schema.json\n")
+    schema = json.loads((tmp_path / "ndsm.schema.json").read_text())
+    assert schema == json.loads(ndsm("schema").stdout)
+    jsonschema.Draft202012Validator.check_schema(schema)
+    validator = jsonschema.Draft202012Validator(schema)
+    texts = [path.read_text() for path in (tmp_path / "scenario.toml", *ROOT.glob("examples/*.toml"))]
+    for page in ROOT.glob("docs/**/*.md"):
+        texts += re.findall(r"^```toml\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    for document in (MEANT.document(), *map(tomllib.loads, texts)):
+        # An editor hands dates to the schema as text.
+        validator.validate(json.loads(json.dumps(document, default=str)))
+    for wrong in ({"tarif": {}}, {"households": [{"shiftable": 40}]}, {"faults": [{"kind": "sulk"}]}):
+        assert not validator.is_valid(wrong)

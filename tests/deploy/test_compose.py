@@ -109,6 +109,17 @@ def test_other_households_never_continue_a_ledger(generate, refused, tmp_path):
     assert mounted(folder, "meter-a-0") == before
 
 
+def test_a_changed_behaviour_never_continues_a_ledger(generate, refused, tmp_path, own_modules):
+    (rule := tmp_path / "edited_rule.py").write_text("from ndsm_meter import Obedient as Rule\n")
+    scenario = street(tmp_path, group='behaviour = "edited_rule:Rule"')
+    folder = generate("compose", scenario)
+    simulate(load_scenario(scenario), folder / "results")
+    generate("compose", scenario)
+    assert (folder / "fleet" / "code" / rule.name).read_text() == rule.read_text()
+    rule.write_text("from ndsm_meter import Rational as Rule\n")
+    assert "holds 8 days of another scenario" in refused("compose", scenario)
+
+
 def test_a_run_that_settled_no_day_does_not_bar_a_mended_scenario(generate, tmp_path):
     folder = generate("compose", street(tmp_path))
     ledger = folder / "results" / "ledger.sqlite"

@@ -8,6 +8,7 @@ from ndsm_analysis.baselines import Baseline, baselines
 from ndsm_lab.results.accounts import Accounts
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
+from ndsm_utility.ledger import Ledger
 from ndsm_views.history import History
 from ndsm_views.report.verdict import Answer, verdict
 from ndsm_views.wording import amount, counted
