@@ -31,6 +31,7 @@ _COMMANDS = {
         "broker": "Run only the broker.",
         "utility": "Run only the utility.",
         "meter": "Run only meters.",
+        "doctor": "Check that a broker does what ndsm needs.",
         "deploy": "Write the files that run a fleet in containers.",
     },
 }

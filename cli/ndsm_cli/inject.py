@@ -81,7 +81,7 @@ def _send(
     from ndsm.runner import Unreachable
     from ndsm_broker.credentials import OPERATOR_LOGINS
     from ndsm_broker.login import Access
-    from ndsm_lab.control.injection import inject
+    from ndsm_lab.control.injection import inject, status_topics
     from ndsm_lab.control.operator import operating
     from ndsm_lab.results.folder import RunFolder
     from ndsm_lab.system.eventloop import run_until_stopped
@@ -99,7 +99,7 @@ def _send(
 
     async def send() -> int:
         with access.lease(OPERATOR_LOGINS) as login:
-            async with operating(login) as operator:
+            async with operating(login, also=status_topics(fault["meter"])) as operator:
                 return await inject(operator, fault, meters=meters)
 
     try:

@@ -74,6 +74,10 @@ class Link:
         """How many messages have not gone out yet."""
         return len(self._outbox)
 
+    @property
+    def tls_version(self) -> str | None:
+        return secure.version() if isinstance(secure := self._client.socket(), ssl.SSLSocket) else None
+
     def subscribe(self, topic: str) -> None:
         """Doing it again brings the retained message again. A refusal goes unnoticed."""
         self._client.subscribe(self._root + topic)

@@ -1,16 +1,14 @@
 """A client says why it cannot connect, and neither gives up too soon nor hammers the broker."""
 
-import asyncio
 import os
 import socket
 import ssl
-from contextlib import asynccontextmanager
 from dataclasses import replace
 
 import pytest
 
 from broker.clients import street
-from broker.foreign import Party
+from broker.foreign import Party, Watched, running
 from ndsm import runner
 from ndsm.endpoint import Endpoint
 from ndsm.errors import InputError
@@ -18,36 +16,6 @@ from ndsm.link import Link
 from ndsm.runner import MqttRunner, Unreachable
 from ndsm_broker.certificates import make_certificates
 from ndsm_broker.local import LocalBroker, Tls
-
-
-class Watched(MqttRunner):
-    """Lists its waits."""
-
-    def __init__(self, endpoint):
-        super().__init__(Party(), endpoint)
-        self.waits = []
-
-    async def back_off(self, seconds):
-        self.waits.append(seconds)
-        await asyncio.sleep(0.01)
-
-    async def until(self, condition):
-        while not condition():
-            if self.task.done():
-                self.task.result()
-            await asyncio.sleep(0.005)
-
-
-@asynccontextmanager
-async def running(endpoint):
-    client = Watched(endpoint)
-    client.task = asyncio.create_task(client.run())
-    try:
-        await client.until(lambda: client.link)
-        yield client
-    finally:
-        client.task.cancel()
-        await asyncio.gather(client.task, return_exceptions=True)
 
 
 async def test_a_login_that_has_worked_outlasts_a_passing_refusal(mosquitto):

@@ -1,12 +1,14 @@
 """Applies a fault to a fleet that is running."""
 
 import asyncio
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from pydantic import ValidationError
 
+from ndsm import topics
 from ndsm.errors import InputError
 from ndsm_lab.control.operator import Operator
 from ndsm_lab.faults.base import MeterFault
@@ -43,6 +45,11 @@ async def inject(
     if not ack.accepted:
         raise InputError(f"The utility refused the fault. {ack.reason}")
     return first_day(checked, ack.day)
+
+
+def status_topics(meter: str) -> list[str]:
+    """For an operator to read `also`, since some brokers send a retained status only to its own topic."""
+    return [topics.own("meter", meter, "status")] if re.fullmatch(topics.NAME_PATTERN, meter) else []
 
 
 def injectable(fault: dict[str, Any]) -> MeterFault:
@@ -87,4 +94,11 @@ async def _hosted_meters(operator: Operator, fault: MeterFault) -> list[str]:
             await operator.until(found)
     if operator.programme is None:
         raise InputError("No run is going on at this broker. Start one, or check the grid's name.")
+    retained = {topic for topic, envelope in operator.heard.items() if envelope.retain}
+    if retained <= {topics.UTILITY_STATUS} and not any(map(fault.aims_at, meters)):
+        raise InputError(
+            f"{fault.meter!r} matches no meter that the broker lists. None is on the grid, or the broker "
+            "sends no retained messages to wildcards, like RabbitMQ (`ndsm doctor` tells). In that case give "
+            "the run's folder, or the whole id of a meter with its own connection."
+        )
     return meters
