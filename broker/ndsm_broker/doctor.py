@@ -165,7 +165,7 @@ class _Checks:
             async with self._client([self._topic]) as first, self._client(()):
                 if await first.returns(self._topic):
                     return Finding("Shared login", "ok", "It can have several connections at once.")
-        need = "A second connection is refused, or evicts the first. `ndsm run --broker` needs many on one login."
+        need = "A second connection is refused, or evicts the first. `ndsm run --broker` needs many."
         return Finding("Shared login", "failed", need)
 
     def _client(self, subscriptions: Sequence[str]) -> TrialClient:

@@ -11,6 +11,7 @@ from typing import Self
 
 from ndsm.endpoint import Address, Endpoint
 from ndsm.errors import InputError
+from ndsm.packet_limit import max_packet_bytes
 from ndsm_broker.credentials import Credentials
 
 #: Where `ndsm broker` writes, and where the other commands look.
@@ -31,6 +32,9 @@ class Access:
         cls, grid: str, urls: Sequence[str] = (), file: Path | None = None, wait_seconds: float = 0
     ) -> Self:
         """`urls` replace the file's. A missing file is waited for, since its broker may be starting."""
+        # A bad value is refused before a run's folder is made.
+        max_packet_bytes()
+        _connect_seconds()
         urls = tuple(str(Address.parse(url)) for given in urls for url in given.split(","))
         if urls and file is None:
             return cls(_from_environment(grid, urls))
@@ -62,11 +66,15 @@ class Access:
 
 
 def _timed(endpoint: Endpoint) -> Endpoint:
+    return replace(endpoint, connect_seconds=_connect_seconds() or endpoint.connect_seconds)
+
+
+def _connect_seconds() -> float | None:
     if not (text := os.environ.get("NDSM_CONNECT_SECONDS", "").strip()):
-        return endpoint
+        return None
     with suppress(ValueError):
         if 0 < (seconds := float(text)) <= _MOST_CONNECT_SECONDS:
-            return replace(endpoint, connect_seconds=seconds)
+            return seconds
     raise InputError(
         f"NDSM_CONNECT_SECONDS is {text!r}. Set it to a number above 0, up to {_MOST_CONNECT_SECONDS}."
     )

@@ -1,6 +1,7 @@
 """A broker that will not pass on our messages ends the run, with the topic and the likely cause."""
 
 import os
+import re
 import signal
 
 import pytest
@@ -9,11 +10,14 @@ from broker.clients import street
 from broker.foreign import EVERYTHING, Party
 from ndsm import delivery
 from ndsm.delivery import Undelivered
+from ndsm.errors import InputError
 from ndsm.runner import MqttRunner
 from ndsm.wire import Envelope
 from ndsm_broker.local import LocalBroker
+from ndsm_broker.login import Access
 
 STREET = 'days = 2\n[[households]]\nname = "a"\ncount = 30\n[network]\nhosting = "shared"\n'
+TOWN = 'days = 2\n[[households]]\ncount = 2000\n[network]\nhosting = "concentrator"\n'
 
 
 @pytest.mark.parametrize(
@@ -56,3 +60,17 @@ async def test_a_frozen_broker_is_not_blamed(broker, monkeypatch):
     monkeypatch.setattr(delivery, "_RESEND_SECONDS", 0.02)
     await MqttRunner(party := Freezing(), broker.credentials.endpoint("a")).run()
     assert party.finished
+
+
+@pytest.mark.parametrize("limit", ["max_packet_size 131072", "message_size_limit 131072"])
+def test_batches_over_the_brokers_limit_are_named(ndsm, mosquitto, tmp_path, limit):
+    (tmp_path / "town.toml").write_text(TOWN)
+    said = ndsm("run", "town.toml", "--broker", mosquitto(limit).url, status=1).stderr
+    assert re.search(r"message of [\d,]+ bytes on ndsm/local/concentrator/.*NDSM_MAX_PACKET_BYTES", said)
+
+
+@pytest.mark.parametrize("value", ["128k", "1000", "-1", "1e6"])
+def test_a_limit_that_cannot_be_used_is_refused(monkeypatch, value):
+    monkeypatch.setenv("NDSM_MAX_PACKET_BYTES", value)
+    with pytest.raises(InputError, match="such as 131072"):
+        Access.find("g", ["mqtt://127.0.0.1"])

@@ -21,7 +21,7 @@ def rabbit(tmp_path_factory):
 
 
 def test_a_run_gives_the_simulations_days(ndsm, rabbit, tmp_path):
-    ndsm("run", "--days", 5, "--hosting", "shared", "--broker", rabbit.url, "--grid", "same", "--out", "run")
+    ndsm("run", "--days", 5, "--hosting", "shared", "--broker", rabbit.url, "--out", "run")
     ndsm("simulate", "--days", 5, "--out", "memory")
     assert (tmp_path / "run/meters.csv").read_bytes() == (tmp_path / "memory/meters.csv").read_bytes()
 
@@ -34,7 +34,7 @@ def test_the_doctor_finds_its_limits(ndsm, rabbit):
 
 
 def test_inject_works_with_an_id_or_a_folder_and_says_why_not_with_a_glob(ndsm, rabbit, tmp_path):
-    scenario = 'days = 1000\n[timing]\nday_seconds = 100\n[[households]]\nname = "a"\ncount = 30\n'
+    scenario = 'days = 1000\n[network]\nday_seconds = 100\n[[households]]\nname = "a"\ncount = 30\n'
     (tmp_path / "slow.toml").write_text(scenario)
     there = ("--broker", rabbit.url, "--grid", "slow")
     ndsm.start("meter", "slow.toml", *there)

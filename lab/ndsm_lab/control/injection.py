@@ -95,7 +95,7 @@ async def _hosted_meters(operator: Operator, fault: MeterFault) -> list[str]:
     if operator.programme is None:
         raise InputError("No run is going on at this broker. Start one, or check the grid's name.")
     retained = {topic for topic, envelope in operator.heard.items() if envelope.retain}
-    if retained <= {topics.UTILITY_STATUS} and not any(map(fault.aims_at, meters)):
+    if not meters and retained <= {topics.UTILITY_STATUS}:
         raise InputError(
             f"{fault.meter!r} matches no meter that the broker lists. None is on the grid, or the broker "
             "sends no retained messages to wildcards, like RabbitMQ (`ndsm doctor` tells). In that case give "

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 
+from ndsm.packet_limit import max_payload_bytes
 from ndsm.status import StatusReporter
 from ndsm.wire import Envelope, encode
 
@@ -19,7 +20,8 @@ class HostStatusReporter(StatusReporter):
         plain = super().status(run, online=online)
         fields = json.loads(encode(plain.body)) | {"meters": self._meters}
         listed = json.dumps(fields, separators=(",", ":")).encode()
-        return plain._replace(body=listed) if online or len(listed) <= _MOST_WILL_BYTES else plain
+        fits = len(listed) <= (max_payload_bytes() if online else _MOST_WILL_BYTES)
+        return plain._replace(body=listed) if fits else plain
 
 
 def listed_in(statuses: Iterable[Envelope], run: str) -> list[str]:

@@ -10,6 +10,7 @@ from ndsm_lab.faults.journal import to_file, to_log
 from ndsm_lab.faults.partition import PartitionRunner
 from ndsm_lab.faults.process import warn_of_unsent_signals
 from ndsm_lab.hosting.host import Host
+from ndsm_lab.hosting.standalone_runner import StandaloneRunner
 
 
 async def serve_hosts(
@@ -27,7 +28,8 @@ async def serve_hosts(
         for host in hosts
         for login, machine in zip(host.logins(), host.machines(journal), strict=True)
     }
-    runners = [PartitionRunner(each, endpoint_for(login), wait_seconds) for login, each in machines.items()]
+    shell = PartitionRunner if launchers_journal else StandaloneRunner
+    runners = [shell(each, endpoint_for(login), wait_seconds) for login, each in machines.items()]
     try:
         async with asyncio.TaskGroup() as tasks:
             for runner in runners:
