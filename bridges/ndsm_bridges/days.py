@@ -19,6 +19,10 @@ class Interval(NamedTuple):
     end: float
     kwh: float
 
+    def kwh_within(self, start: float, end: float) -> float:
+        """As if the power were steady."""
+        return self.kwh * max(0, min(end, self.end) - max(start, self.start)) / (self.end - self.start)
+
 
 class Period(NamedTuple):
     start: int
@@ -57,10 +61,8 @@ class Day:
         if any(earlier.end != later.start for earlier, later in pairwise(inside)):
             return None
         load = [0.0] * self.slots
-        for start, end, kwh in inside:
-            for period in self.periods:
-                if (shared := min(end, period.end) - max(start, period.start)) > 0:
-                    load[period.slot] += kwh * shared / (end - start)
+        for start, end, slot in self.periods:
+            load[slot] += sum(each.kwh_within(start, end) for each in inside)
         return [round(kwh, 6) for kwh in load]
 
     def _slot_and_offset(self, when: int) -> tuple[int, timedelta | None]:

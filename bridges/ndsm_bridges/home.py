@@ -43,6 +43,7 @@ class Statement:
 
     day: Day
     bill: float
+    price_per_kwh: Sequence[float]
 
 
 class Usage(NamedTuple):
@@ -67,6 +68,7 @@ class Home:
         self._counters: dict[Flow, Counter] = {
             flow: _COUNTER.validate_python(store.get("counter", flow) or {}) for flow in ("import", "export")
         }
+        self._too_small: set[Day] = set()
         self._heard = asyncio.Event()
         self._known_to_be_quiet = False
         self._clock_offset = 0.0
@@ -127,6 +129,7 @@ class Home:
         self.store.put("problem", cause, times)
         if times.bit_count() == 1:
             log.warning("%s: %s (%s: %d so far)", self.id, detail, cause, times)
+        self._changed()
 
     def usage(self, day: Day) -> Usage | None:
         """None until the readings have passed the day's end."""
@@ -134,7 +137,9 @@ class Home:
             return None
         load, export = (day.load_kwh(self.store.intervals(f, day.start, day.end)) for f in self._counters)
         if load and 0 < sum(load) < self.least_day_kwh:
-            self.count("unit", f"{day.date} adds up to only {sum(load):g} kWh. Check the setting unit.")
+            if day not in self._too_small:
+                self._too_small.add(day)
+                self.count("unit", f"{day.date} adds up to only {sum(load):g} kWh. Check the setting unit.")
             return Usage(None, None)
         return Usage(load, export if load else None)
 
@@ -159,7 +164,6 @@ class Home:
                 self._known_to_be_quiet = True
                 minutes = self.bounds.max_gap_seconds / 60
                 self.count("quiet", f"no reading for {minutes:g} minutes. Check the device.")
-                self._changed()
                 await self._heard.wait()
 
     def _changed(self) -> None:

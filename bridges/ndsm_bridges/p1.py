@@ -108,7 +108,7 @@ class P1Reader:
         if self._modern and text.rstrip().endswith("!"):
             raise _BadTelegram("checksum", 'has no checksum. For an older meter, set dsmr = "2.2" or "3".')
         try:
-            return vars(self._parser.parse(text, throw_ex=True))
+            return dict(vars(self._parser.parse(text, throw_ex=True)))
         except InvalidChecksumError:
             raise _BadTelegram(
                 "checksum", "has a wrong checksum. If that goes on, check the cable."

@@ -31,7 +31,7 @@ def test_please_shift_is_on_only_in_the_window_of_a_day_on_which_it_was_asked(op
 
 async def test_it_announces_itself_again_when_home_assistant_starts_and_says_goodbye(open_home, home_broker):
     home = open_home()
-    home.hear_statement(Statement(MONDAY, 1.25))
+    home.hear_statement(Statement(MONDAY, 1.25, PRICES))
     device = HomeAssistantDevice(HomeAssistant(broker=f"127.0.0.1:{home_broker}"), home, "local")
 
     async def announcement():

@@ -1,0 +1,1 @@
+"""The server side (VTN) of OpenADR 3.1."""
