@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from itertools import groupby, pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
+
+from ndsm.timezone import midnight
 
 #: Every slot and every time zone's offset is a whole number of these.
 QUARTER_SECONDS = 900
@@ -40,11 +42,11 @@ class Day:
 
     @cached_property
     def start(self) -> int:
-        return int(datetime.combine(self.date, time(), self.zone).timestamp())
+        return midnight(self.date, self.zone)
 
     @cached_property
     def end(self) -> int:
-        return int(datetime.combine(self.date + timedelta(days=1), time(), self.zone).timestamp())
+        return midnight(self.date + timedelta(days=1), self.zone)
 
     @cached_property
     def periods(self) -> list[Period]:

@@ -17,7 +17,7 @@ from ndsm_bridges.listening import listening_socket
 from ndsm_broker.listener import host_and_port
 
 # A P1 stamp has no zone, and every reader takes it for this one.
-_METER_ZONE = ZoneInfo("Europe/Amsterdam")
+METER_ZONE = ZoneInfo("Europe/Amsterdam")
 # Readers take a counter of 0 for a fault.
 _FIRST_KWH = 1000.0
 _VOLTS = 230
@@ -30,14 +30,17 @@ class PlayedDay(NamedTuple):
     export_kwh: Sequence[float]
 
 
-def telegrams(name: str, days: Iterable[PlayedDay], every_seconds: int) -> Iterator[tuple[int, bytes]]:
+def telegrams(
+    name: str, days: Iterable[PlayedDay], every_seconds: int, since: float = 0
+) -> Iterator[tuple[int, bytes]]:
     """Each with its time, from the first day's start to the last one's end. Power is steady in a slot."""
     kwh = [[_FIRST_KWH, _FIRST_KWH], [_FIRST_KWH, _FIRST_KWH]]  # By direction and tariff.
     end = None
     for played in days:
         for start, end, kw in _powers(played):
             for when in range(start, end, every_seconds):
-                yield when, _telegram(name, when, kwh, kw)
+                if when >= since:
+                    yield when, _telegram(name, when, kwh, kw)
                 for register, power in zip(kwh, kw, strict=True):
                     register[_tariff(when) - 1] += power * min(every_seconds, end - when) / 3600
     if end is not None:
@@ -60,12 +63,12 @@ def _powers(played: PlayedDay) -> Iterator[tuple[int, int, list[float]]]:
 
 def _tariff(when: int) -> int:
     """As in the Netherlands: 1 at night and at weekends."""
-    local = datetime.fromtimestamp(when, _METER_ZONE)
+    local = datetime.fromtimestamp(when, METER_ZONE)
     return 2 if local.weekday() < 5 and 7 <= local.hour < 23 else 1
 
 
 def _telegram(name: str, when: int, kwh: list[list[float]], kw: list[float]) -> bytes:
-    local = datetime.fromtimestamp(when, _METER_ZONE)
+    local = datetime.fromtimestamp(when, METER_ZONE)
     # The fields have room for no more.
     drawn, fed = (f"{min(power, 99.999):06.3f}*kW" for power in kw)
     lines = [
@@ -107,8 +110,6 @@ class P1Port:
         first: tuple[float, float] | None = None
         for when, telegram in timed:
             if speed is None:
-                if when < time.time() - 1:
-                    continue
                 await asyncio.sleep(when - time.time())
             else:
                 if first is None or not self._readers:

@@ -3,7 +3,8 @@
 import ipaddress
 import os
 import re
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self, TypeVar
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
@@ -14,6 +15,7 @@ from ndsm.settings_model import AnySpelling, Numeric, SettingsModel
 
 PASSWORD_VARIABLE = "NDSM_DEVICE_PASSWORD"
 
+_Settings = TypeVar("_Settings", bound=SettingsModel)
 PresetName = Literal["tasmota", "shelly", "dsmrreader", "amsreader", "esphome", "zigbee2mqtt"]
 
 
@@ -48,6 +50,11 @@ _OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str) els
 Topic = Annotated[str, AfterValidator(_a_topic)]
 Port = Annotated[int, Field(ge=0, le=65535), Numeric]
 KeyPaths = Annotated[tuple[str, ...], Field(min_length=1), _OneOrMore]
+
+
+def _with_files(settings: _Settings, moved: Callable[[str], str]) -> _Settings:
+    files = {key: moved(path) for key, path in settings if key.endswith("_file") and path}
+    return settings.model_copy(update=files)
 
 
 class _HomeBroker(SettingsModel):
@@ -95,10 +102,19 @@ class _Device(SettingsModel):
     max_kw: Annotated[float, Field(gt=0, le=1e4), Numeric] = 30
     max_gap_minutes: Annotated[float, Field(ge=15, le=1440), Numeric] = 75
     currency: str = "EUR"
+    #: Someone else starts its bridge, with `ndsm bridge`.
+    remote: bool = False
     home_assistant: Annotated[
         HomeAssistant | None,
         BeforeValidator(lambda value: {"broker": value} if isinstance(value, str) else value),
     ] = None
+
+    def with_files(self, moved: Callable[[str], str]) -> Self:
+        """A copy in which the path of each certificate and key is `moved`."""
+        copy = _with_files(self, moved)
+        return copy.model_copy(
+            update={"home_assistant": self.home_assistant and _with_files(self.home_assistant, moved)}
+        )
 
     @field_validator("currency")
     @classmethod

@@ -27,6 +27,9 @@ _COMMANDS = {
         "export": "Write a run's CSV files again.",
         "paper": "Recompute the N-DSM paper's tables.",
     },
+    "Meet real devices": {
+        "p1": "Let an emulated household speak DSMR P1.",
+    },
     "Run the parts separately": {
         "broker": "Run only the broker.",
         "utility": "Run only the utility.",

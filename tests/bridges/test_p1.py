@@ -2,6 +2,7 @@ import asyncio
 import itertools
 import math
 import re
+import time
 from datetime import date
 
 import pytest
@@ -13,6 +14,7 @@ from bridges.homes import MONDAY, days_from, running, until
 from ndsm_bridges.p1 import P1Reader
 from ndsm_bridges.p1_emulator import PlayedDay, on_pty, on_tcp, telegrams
 from ndsm_bridges.settings import P1Device
+from ndsm_lab import Scenario, simulate
 
 LOAD = [0.2 + 0.04 * slot for slot in range(24)]
 EXPORT = [0.0] * 10 + [0.4] * 4 + [0.0] * 10
@@ -103,3 +105,24 @@ def test_an_old_meter_has_no_checksum_and_no_stamp(open_home, caplog):
     reader.take(old(0))
     reader.take(old(250))
     assert home.total_kwh("import") == 0.25
+
+
+def test_the_command_sends_what_a_simulated_household_did(ndsm):
+    process = ndsm.start("p1", "--id", "b-3", "--days", 3, "--every", 1800, "--speed", "inf")
+    port = int(process.stdout.readline().rpartition(":")[2])
+    read = list(SocketReader("127.0.0.1", port, telegram_specifications.V5).read())
+    counters = [float(t.ELECTRICITY_USED_TARIFF_1.value + t.ELECTRICITY_USED_TARIFF_2.value) for t in read]
+    days = [later - earlier for earlier, later in itertools.pairwise(counters[::48])]
+    assert days == pytest.approx(
+        [row.total_kwh for row in simulate(Scenario(days=3)).meter("b-3")], abs=0.002
+    )
+    assert process.wait() == 0
+
+
+def test_without_a_speed_the_stamps_are_the_present(ndsm):
+    before = time.time()
+    process = ndsm.start("p1", "--days", 1, "--pty")
+    reader = SerialReader(
+        process.stdout.readline().strip(), dict(SERIAL_SETTINGS_V5), telegram_specifications.V5
+    )
+    assert before <= next(reader.read()).P1_MESSAGE_TIMESTAMP.value.timestamp() <= time.time() + 1

@@ -16,6 +16,7 @@ from pydantic import (
 from ndsm.settings_model import AnySpelling, Numeric, SettingsModel
 from ndsm.topics import NAME_PATTERN, RESERVED_PREFIX
 from ndsm.week import WEEKDAYS, Weekday
+from ndsm_bridges.settings import Device
 from ndsm_data.options import ReadOptions
 from ndsm_lab.faults.base import Day, Fraction, OneOrMore
 from ndsm_lab.scenario.types import SLOT_COUNTS, TypeName
@@ -89,6 +90,7 @@ class Group(ReadOptions):
     behaviour: str = "rational"
     cannot_shift: Annotated[tuple[Annotated[Weekday, AnySpelling], ...], OneOrMore] = ()
     external: bool = False
+    device: Device | None = None
     hosting: Hosting | None = None
     data: (
         Annotated[tuple[Annotated[str, BeforeValidator(str)], ...], Field(min_length=1), OneOrMore] | None
@@ -122,6 +124,23 @@ class Group(ReadOptions):
                 f'{behaviour!r} is not a behaviour. Use "rational", "obedient" or "module:Class".'
             )
         return behaviour
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_device_is_external(cls, keys: Any) -> Any:
+        return keys | {"external": True} if isinstance(keys, dict) and keys.get("device") else keys
+
+    @model_validator(mode="after")
+    def _fits_its_device(self) -> Self:
+        if not self.device:
+            return self
+        if self.timezone:
+            raise ValueError("a device's timezone is the whole run's. Move it to the top of the file.")
+        if emulated := [key for key in ("data", "load_kwh", "changes") if getattr(self, key)]:
+            raise ValueError(f"{emulated[0]} and device both give the load. Keep one.")
+        if (self.count or 1) > 1 and self.device.kind != "openadr":
+            raise ValueError("one meter measures one household. Remove count, and give each its own group.")
+        return self
 
     @model_validator(mode="after")
     def _has_one_source_of_load(self) -> Self:

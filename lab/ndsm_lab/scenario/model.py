@@ -8,6 +8,7 @@ from pydantic import Field, ValidationError
 from ndsm.errors import InputError
 from ndsm.settings_model import Numeric, SettingsModel
 from ndsm.tariff import GOALS, Season, Tariff
+from ndsm.timezone import Timezone
 from ndsm.topics import DEFAULT_GRID, NAME_PATTERN
 from ndsm_lab.faults.base import Fraction
 from ndsm_lab.faults.kinds import Fault
@@ -41,6 +42,8 @@ class Scenario(SettingsModel):
     slots: Slots = 24
     seed: Annotated[int, Field(ge=0, lt=2**63), Numeric] = 1
     start: Annotated[date, Field(ge=date(1900, 1, 1), le=date(7000, 1, 1))] = date(2026, 1, 5)
+    #: Where days begin and end for households with a device. UTC by default.
+    timezone: Timezone | None = None
     #: Where `module:Class` behaviours are looked for first. A scenario file's own folder by default.
     behaviour_folder: str | None = None
     #: A run's folder, whose copies stand in for the data files and behaviours. A run's own scenario has it.

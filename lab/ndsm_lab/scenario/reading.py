@@ -96,9 +96,15 @@ def _syntax_problem(message: str, text: str, path: Path) -> str:
 
 def anchored(scenario: Scenario, folder: Path) -> Scenario:
     """With its paths, which are relative to `folder`, made absolute, so that they hold in the run's copy."""
+
+    def absolute(name: str) -> str:
+        return str(folder / Path(name).expanduser())
+
     groups = tuple(
-        group.model_copy(update={"data": tuple(str(folder / Path(name).expanduser()) for name in group.data)})
+        group.model_copy(update={"data": tuple(map(absolute, group.data))})
         if group.data
+        else group.model_copy(update={"device": group.device.with_files(absolute)})
+        if group.device
         else group
         for group in scenario.households
     )
