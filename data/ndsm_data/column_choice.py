@@ -8,8 +8,8 @@ from ndsm_data.words import Meaning
 Key = TypeVar("Key")
 
 _PREFERENCES: tuple[Callable[[Meaning], bool], ...] = (
-    lambda it: it.says_energy or it.quantity or it.part or it.register,
-    lambda it: it.says_energy or it.part,
+    lambda it: it.says_energy or it.quantity or bool(it.part) or it.register,
+    lambda it: it.says_energy or bool(it.part),
     lambda it: not (it.net or it.both_ways),
     lambda it: not it.generation,
     lambda it: not it.power,

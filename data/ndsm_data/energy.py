@@ -204,7 +204,9 @@ def _from_register(channel: _Channel, account: ReadReport) -> EnergySeries:
     if channel.is_power:
         raise account.error(f"a register counts energy, not {channel.unit}. Give {setting('unit', 'kWh')}.")
     account.note("values", "a cumulative register, read by its differences")
-    line, advance = registers.differences(channel.line, account)
+    # A logger may stall and catch up, but a meter's own telegrams cannot.
+    most_rate = registers.FUSE_KW if channel.series.converted and channel.unit == "kWh" else np.inf
+    line, advance = registers.differences(channel.line, most_rate, account)
     if channel.series.read_at_end:
         line = replace(line, instant=line.instant + channel.step)
     wall, steps = line.instant + line.shift, np.diff(line.instant)

@@ -10,13 +10,14 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, Literal
 
-from ndsm.errors import InputError
+from ndsm.errors import InputError, NdsmError
 from ndsm_data import limits
 from ndsm_data.series import excerpt
 
-SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".xml", ".xlsx", ".xlsm", ".xls", ".nem12", ".gz", ".zip"}
+SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".log", ".p1", ".xml", ".nem12", ".gz", ".zip"}
+SUFFIXES |= {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq"}
 # zipfile raises RuntimeError for a password and for a compression that it lacks.
 _UNREADABLE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError)
 
@@ -27,7 +28,8 @@ class File:
     opener: Callable[[], AbstractContextManager[IO[bytes]]]
     stored_bytes: int  # on disk, of the outermost archive
     named: bool  # by the user, as opposed to found in a folder or an archive
-    is_workbook: bool = False
+    kind: Literal["text", "xlsx", "workbook", "parquet"] = "text"
+    most_bytes: int = limits.FILE_BYTES  # of text, after which a trial stops reading
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -37,6 +39,17 @@ class File:
         except _UNREADABLE as error:
             cause = getattr(error, "strerror", None) or excerpt(str(error), 120)
             raise InputError(f"{self.name}: cannot be read ({cause}). Check it, or fetch it again.") from None
+
+    @contextmanager
+    def parsing(self) -> Iterator[None]:
+        """Libraries pass on whatever a damaged part causes, even a panic of Rust's."""
+        try:
+            yield
+        except (NdsmError, GeneratorExit, KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:
+            cause = excerpt(str(error), 120)
+            raise InputError(f"{self.name}: damaged or locked ({cause}). Save it again.") from None
 
     def head(self, size: int) -> bytes:
         with self.open() as stream:
@@ -106,7 +119,9 @@ def _wanted(name: str) -> bool:
 
 def _unpacked(file: File, depth: int) -> Iterator[File]:
     magic = file.head(4)
-    if not magic.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")):
+    if magic in (b"PAR1", b"\xd0\xcf\x11\xe0"):
+        yield replace(file, kind="parquet" if magic == b"PAR1" else "workbook")
+    elif not magic.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")):
         yield file
     elif depth >= limits.ARCHIVE_DEPTH:
         raise InputError(f"{file.name}: archives nest over the limit of {limits.ARCHIVE_DEPTH}. Unpack it.")
@@ -123,13 +138,12 @@ def _members(file: File, depth: int) -> Iterator[File]:
             raise InputError(f"{file.name}: over the limit of {limits.ARCHIVE_MEMBERS:,} files. Unpack it.")
         size = sum(member.file_size for member in members)
         file.check_size(size)
-        if "xl/workbook.xml" in archive.namelist():
+        names = set(archive.namelist())
+        if names & {"xl/workbook.xml", "xl/workbook.bin"} or {"mimetype", "content.xml"} <= names:
             if size > limits.WORKBOOK_BYTES:
                 raise InputError(f"{file.name}: over the limit of 1 GB for a workbook. Save it as CSV.")
-            yield replace(file, is_workbook=True)
+            yield replace(file, kind="xlsx" if "xl/workbook.xml" in names else "workbook")
             return
-        if {"mimetype", "content.xml"} <= set(archive.namelist()):
-            raise InputError(f"{file.name}: an OpenDocument file. Save it as .xlsx or CSV.")
         wanted = [each for each in members if not each.is_dir() and _wanted(each.filename)]
         if not wanted:
             raise InputError(f"{file.name}: the archive holds no meter file. Check the download.")

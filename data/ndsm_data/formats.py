@@ -10,9 +10,13 @@ from ndsm_data.files import SUFFIXES, File
 from ndsm_data.green_button import is_xml, read_green_button
 from ndsm_data.nem12 import is_nem, read_nem12
 from ndsm_data.options import ReadOptions
-from ndsm_data.series import EnergySeries, NoReadingsError, ReadReport, Series
+from ndsm_data.p1 import is_p1, read_p1
+from ndsm_data.parquet import ParquetSheet
+from ndsm_data.series import EnergySeries, NoReadingsError, ReadReport, Series, listed
 from ndsm_data.sheets import Sheet, TextSheet
 from ndsm_data.table import read_table
+from ndsm_data.words import plain
+from ndsm_data.workbook import workbook_sheets
 
 
 @dataclass
@@ -52,15 +56,20 @@ def _parts(file: File, options: ReadOptions) -> Iterator[Part]:
         except NoReadingsError as refusal:
             return Part(stem, account, [], refusal)
 
-    if file.is_workbook:
-        from ndsm_data.workbook import workbook_sheets
-
-        for sheet in workbook_sheets(file, options.sheet):
-            yield part(f"{file.name} [{sheet.title}]", sheet.title, partial(_read_sheet, sheet, options))
-    elif is_xml(file):
+    if file.kind in ("xlsx", "workbook"):
+        sheets = list(workbook_sheets(file))
+        chosen = [each for each in sheets if plain(options.sheet or each.title) == plain(each.title)]
+        if not chosen:
+            titles = listed(each.title for each in sheets)
+            raise ReadReport(file.name).error(f"has no sheet '{options.sheet}', only {titles}. Name one.")
+        for each in chosen:
+            yield part(f"{file.name} [{each.title}]", each.title, partial(_read_sheet, each, options))
+    elif file.kind == "text" and is_xml(file):
         yield part(file.name, _stem(file), partial(read_green_button, file))
     else:
-        yield part(file.name, _stem(file), partial(_read_sheet, TextSheet(file), options))
+        sheet = TextSheet(file) if file.kind == "text" else ParquetSheet(file)
+        reader = partial(read_p1, file) if is_p1(sheet.sample) else partial(_read_sheet, sheet, options)
+        yield part(file.name, _stem(file), reader)
 
 
 def _read_sheet(sheet: Sheet, options: ReadOptions, account: ReadReport) -> list[Series]:

@@ -156,7 +156,7 @@ def _is_label(column: Column, options: ReadOptions) -> bool:
     if words.REMARK.search(column.said) or header.other or is_price or is_place:
         return False
     said = [meaning(cell) for cell in cells]
-    telling = sum(it.says_energy or it.other or it.part or it.price for it in said)
+    telling = sum(it.says_energy or it.other or bool(it.part) or it.price for it in said)
     return (
         bool(by_header)
         or telling >= len(cells) / 2

@@ -9,6 +9,8 @@ from ndsm_data.timeline import ReadingTimeline
 
 # A mean power that few homes draw.
 _HIGH_KW = 3.0
+# More than a home's main fuse lets through.
+FUSE_KW = 50.0
 
 
 def looks_cumulative(series: Series, values: Floats, mean_kw: float) -> bool | None:
@@ -39,22 +41,25 @@ def settle_doubt(values: Floats, mean_kw: float, account: ReadReport) -> None:
     )
 
 
-def differences(line: ReadingTimeline, account: ReadReport) -> tuple[ReadingTimeline, Floats]:
+def differences(
+    line: ReadingTimeline, most_rate: float, account: ReadReport
+) -> tuple[ReadingTimeline, Floats]:
     """The register without its dropouts, and its advance from each reading to the next: NaN where unknown."""
     line = _without_dropouts(line, account)
     advance, hours = np.diff(line.values), np.diff(line.instant) / HOUR
     rates = (advance / hours)[advance > 0]
     if not len(rates):
         return line, np.where(advance < 0, np.nan, advance)
-    leaps = advance / hours > 200 * np.quantile(rates, 0.9, method="lower")
-    leaps &= advance > 0.01 * line.values[:-1]
+    usual = np.quantile(rates, 0.9, method="lower")
+    leaps = (advance / hours > 200 * usual) & (advance > 0.01 * line.values[:-1])
+    leaps |= advance / hours > max(most_rate, 5 * usual)
     falls = advance < 0
     # A register that starts again from zero shows what was used since then.
     most = np.max((advance / hours)[~leaps], initial=0) * hours
     restarted = falls & (line.values[1:] > 0) & (line.values[1:] <= most) & (line.values[1:] < -advance)
     odd = falls | leaps
     account.tally(
-        "the register was reset or replaced {count} time(s), first after {first}. The jump does not count.",
+        "the register jumped or was reset or replaced {count} time(s), first after {first}. No jump counts.",
         int(np.count_nonzero(odd)),
         moment((line.instant + line.shift)[odd.argmax()]),
     )
@@ -62,15 +67,16 @@ def differences(line: ReadingTimeline, account: ReadReport) -> tuple[ReadingTime
 
 
 def _without_dropouts(line: ReadingTimeline, account: ReadReport) -> ReadingTimeline:
-    """A logger that loses the meter may write 0, or one low value, before the register carries on."""
+    """A logger that loses the meter may write 0, or one stray value, before the register carries on."""
     values = line.values
     rows = np.arange(len(values))
     before = values[np.maximum.accumulate(np.where(values > 0, rows, 0))]
     after = values[np.minimum.accumulate(np.where(values > 0, rows, rows[-1])[::-1])[::-1]]
     dropped = (values == 0) & (before > 0) & (after >= before)
-    dropped[1:-1] |= (values[1:-1] < values[:-2]) & (values[2:] >= values[:-2])
+    stray = (values[1:-1] < values[:-2]) | (values[1:-1] > values[2:])
+    dropped[1:-1] |= stray & (values[2:] >= values[:-2]) & (values[:-2] > 0)
     account.tally(
-        "skipped {count} register value(s) that dip and come back, the first at {first}.",
+        "skipped {count} register value(s) that dip or leap and come back, the first at {first}.",
         int(np.count_nonzero(dropped)),
         moment((line.instant + line.shift)[dropped.argmax()]),
     )

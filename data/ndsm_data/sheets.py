@@ -66,6 +66,8 @@ class Sheet(ABC):
     sample: list[Row]
     description: str
     usual_mark: str | None  # the decimal mark that this kind of file implies
+    title = ""
+    rivalled = False  # by another table of the file, so that its title tells them apart
 
     @abstractmethod
     def rows(self) -> Iterator[Row]: ...
@@ -88,10 +90,23 @@ def chunks_of(rows: Iterable[Row], request: ColumnRequest, *, ragged: bool = Fal
             ):
                 misfits.append(row)
             else:
-                cells += [""] * (last + 1 - len(cells))
-                fitting.append(row)
+                fitting.append((row[0], cells + [""] * (last + 1 - len(cells))))
         columns = {column: Texts.of([cells[column] for _, cells in fitting]) for column in wanted}
         yield Chunk(np.array([line for line, _ in fitting], np.int64), columns, misfits=misfits)
+
+
+class ListSheet(Sheet):
+    """Rows that are held in memory."""
+
+    def __init__(self, rows: list[Row], description: str, usual_mark: str | None, title: str) -> None:
+        self.held, self.sample = rows, rows[:SAMPLE_ROWS]
+        self.description, self.usual_mark, self.title = description, usual_mark, title
+
+    def rows(self) -> Iterator[Row]:
+        return iter(self.held)
+
+    def chunks(self, request: ColumnRequest) -> Iterator[Chunk]:
+        return chunks_of(self.held, request, ragged=True)
 
 
 class TextSheet(Sheet):

@@ -15,10 +15,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_FORMATS = {
-    b"%PDF": "a PDF document. Download the readings as CSV, xlsx or XML.",
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV.",
-}
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -31,9 +27,8 @@ codecs.register_error("ndsm-windows-1252", _as_windows_1252)
 
 def _wide_encoding(file: File) -> str | None:
     head = file.head(4_096)
-    for magic, what in _OTHER_FORMATS.items():
-        if head.startswith(magic):
-            raise NoReadingsError(f"{file.name}: {what}")
+    if head.startswith(b"%PDF"):
+        raise NoReadingsError(f"{file.name}: a PDF document. Download the readings as CSV, xlsx or XML.")
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -50,7 +45,7 @@ def pieces(file: File, size: int) -> Iterator[bytes]:
     wide = _wide_encoding(file)
     decoder = codecs.getincrementaldecoder(wide or "utf-8")("replace" if wide else "ndsm-windows-1252")
     with file.open() as stream:
-        while data := stream.read(size):
+        while stream.tell() < file.most_bytes and (data := stream.read(size)):
             if wide or not data.isascii() or decoder.getstate()[0]:
                 data = decoder.decode(data).replace("\ufeff", "").encode()
             yield data

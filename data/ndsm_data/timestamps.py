@@ -44,8 +44,8 @@ _ZONE = (
     r"(?:\[[\w/]+\]| \([^0]+\))?"
 )
 _UNTIL = r"(?P<until>(?: ?[-\u2013] ?| (?:to|bis|tot|a|à) |/)0[-0:./ tapmh+z]*)"
-_WEEKDAY = rf"(?:{_WORD}{{2,10}}\.?,? )??"
-_BETWEEN = r"(?:[t_:]|,? +(?:- |at |um |à )?|, ?)"
+_WEEKDAY = rf"(?:{_WORD}{{1,14}}(?:-feira)?\.?,? )??"
+_BETWEEN = rf"(?:[t_:]|,? +(?:- |\(?(?![ap]m){_WORD}{{1,14}}[.,)]? )?|, ?)"
 _PATTERNS = [
     re.compile(rf"[\s'\"=]*(?:{body})[\s'\"]*")
     for body in (

@@ -1,69 +1,42 @@
-"""The sheets of an xlsx workbook."""
+"""The sheets of a workbook: xlsx, xls, xlsb or ods."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
 from datetime import datetime, time, timedelta
 from itertools import islice
-from typing import Any
+from typing import IO
 
-import openpyxl
-
-from ndsm.errors import InputError, NdsmError
 from ndsm_data.files import File
-from ndsm_data.options import setting
-from ndsm_data.series import excerpt, listed
-from ndsm_data.sheets import SAMPLE_ROWS, Chunk, ColumnRequest, Row, Sheet, chunks_of
-from ndsm_data.words import plain
+from ndsm_data.series import excerpt
+from ndsm_data.sheets import ListSheet
 
 _LAST_ROW = 1_048_576
 
 
-class WorkbookSheet(Sheet):
-    usual_mark = "."
-
-    def __init__(self, file: File, sheet: Any) -> None:
-        self.file, self.sheet = file, sheet
-        self.title = excerpt(sheet.title)
-        self.description = f"sheet '{self.title}' of a workbook"
-        sheet.reset_dimensions()  # some programs state a wrong size, which would cut the table short
-        self.sample = list(islice(self.rows(), SAMPLE_ROWS))
-
-    def chunks(self, request: ColumnRequest) -> Iterator[Chunk]:
-        return chunks_of(self.rows(), request, ragged=True)
-
-    def rows(self) -> Iterator[Row]:
-        with _reading(self.file):
-            for line, values in enumerate(islice(self.sheet.iter_rows(values_only=True), _LAST_ROW), 1):
-                cells = [_text(value) for value in values]
-                if "".join(cells).strip():
-                    yield line, cells
-
-
-def workbook_sheets(file: File, wanted: str | None) -> Iterator[WorkbookSheet]:
-    with file.open() as stream, warnings.catch_warnings():
+def workbook_sheets(file: File) -> Iterator[ListSheet]:
+    with file.open() as stream, file.parsing(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions, which hold no values
-        with _reading(file):
-            sheets = openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets
-        chosen = [sheet for sheet in sheets if wanted is None or plain(sheet.title) == plain(wanted)]
-        if not chosen:
-            raise InputError(
-                f"{file.name}: has no sheet '{wanted}', only {listed(sheet.title for sheet in sheets)}. "
-                f"Give one of them with {setting('sheet', 'NAME')}."
-            )
-        for sheet in chosen:
-            yield WorkbookSheet(file, sheet)
+        for title, rows in (_xlsx if file.kind == "xlsx" else _other)(stream):
+            texts = enumerate(([_text(value) for value in row] for row in islice(rows, _LAST_ROW)), 1)
+            filled = [row for row in texts if "".join(row[1]).strip()]
+            yield ListSheet(filled, f"sheet '{excerpt(title)}' of a workbook", ".", excerpt(title))
 
 
-@contextmanager
-def _reading(file: File) -> Iterator[None]:
-    try:
-        yield
-    except NdsmError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever a damaged part causes
-        cause = excerpt(str(error), 120)
-        raise InputError(f"{file.name}: the workbook is damaged ({cause}). Save it again.") from None
+def _xlsx(stream: IO[bytes]) -> Iterator[tuple[str, Iterable[Iterable[object]]]]:
+    """calamine would reserve memory for all the empty cells before a stray one far out."""
+    import openpyxl
+
+    for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets:
+        sheet.reset_dimensions()  # some programs state a wrong size
+        yield sheet.title, sheet.iter_rows(values_only=True)
+
+
+def _other(stream: IO[bytes]) -> Iterator[tuple[str, Iterable[Iterable[object]]]]:
+    from python_calamine import CalamineWorkbook
+
+    book = CalamineWorkbook.from_filelike(stream)
+    for title in book.sheet_names:
+        yield title, book.get_sheet_by_name(title).to_python(skip_empty_area=False)
 
 
 def _text(value: object) -> str:

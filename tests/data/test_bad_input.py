@@ -135,7 +135,7 @@ REFUSALS = {
     "line 4: a quotation mark is not closed": [[*table()[:3], '"' + table()[3], *table()[4:]]],
     "too many rows cannot be read": [table(row=lambda t, v: f"{t},{v if t.hour % 4 else 'err'}")],
     "a PDF": [b"%PDF-1.7\n"],
-    "Save it as .xlsx": [b"\xd0\xcf\x11\xe0\xa1\xb1"],
+    "damaged or locked": [b"\xd0\xcf\x11\xe0\xa1\xb1"],
     "not text": [bytes(range(256)) * 4],
     "no Green Button": [b"<html><body>Please log in</body></html>"],
     "cannot be read": [gzip.compress("\n".join(table()).encode())[:-20], zipped({"a.csv": "x"})[:-10]],
