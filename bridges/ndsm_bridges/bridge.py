@@ -28,10 +28,12 @@ class Bridge(SettingsModel):
     @classmethod
     def load(cls, path: Path) -> Self:
         try:
-            return cls.model_validate_json(path.read_bytes())
+            bridge = cls.model_validate_json(path.read_bytes())
         except OSError as error:
             raise InputError(
                 f"Cannot read {path}: {error.strerror}. Give a file from `ndsm deploy`."
             ) from None
         except ValidationError:
             raise InputError(f"{path} is damaged, or from a newer ndsm. Run `ndsm deploy` again.") from None
+        device = bridge.device.with_files(lambda name: str(path.parent / name))
+        return bridge.model_copy(update={"device": device})

@@ -167,6 +167,10 @@ def _describe(layout: "Layout", file: Path) -> None:
     broker = "three NATS nodes" if layout.cluster else "Mosquitto"
     fleet = f"{meters} meter{'s' * (meters != 1)} in {containers} container{'s' * (containers != 1)}"
     print(printable(f"Wrote {file}: {broker}, the utility, and {fleet}."))
+    for container, bridge in layout.bridges.items():
+        print(f"The device of {bridge.name} is joined by {container}.")
+    for bridge in layout.remote_bridges:
+        _say(f"The remote bridge of {bridge.name} needs", file.with_name("external") / bridge.ids[0])
     if layout.external:
         _say(f"External meters: {len(layout.external)}, each with a folder in", file.with_name("external"))
 

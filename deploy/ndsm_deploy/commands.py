@@ -1,5 +1,6 @@
 """What each container runs, and how it is asked whether it is well. Compose and Kubernetes share these."""
 
+from ndsm_deploy import paths
 from ndsm_deploy.layout import Layout
 from ndsm_deploy.paths import OWN, READY, RESULTS
 
@@ -7,6 +8,7 @@ from ndsm_deploy.paths import OWN, READY, RESULTS
 ENVIRONMENT = {"NDSM_CREDENTIALS": f"{OWN}/credentials.json", "NDSM_WAIT": "600"}
 
 METER = ("meter", "--households", f"{OWN}/households.json")
+BRIDGE = ("bridge", "--settings", f"{OWN}/bridge.json", "--out", str(paths.BRIDGE))
 UTILITY = ("utility", "--settings", f"{OWN}/settings.json", "--out", str(RESULTS), "--resume")
 
 DASHBOARD_ENVIRONMENT = ENVIRONMENT | {"NDSM_DASHBOARD_TOKEN_FILE": f"{OWN}/token"}

@@ -6,13 +6,14 @@ from typing import Any
 
 import yaml
 
-from ndsm_deploy import commands, paths
+from ndsm_deploy import bridges, commands, paths
 from ndsm_deploy.image import MOSQUITTO_IMAGE
 from ndsm_deploy.layout import Layout
 
 Service = dict[str, Any]
 
 _LINE = 90
+_REACHED_AT = dict.fromkeys(("0.0.0.0", "[::]"), "127.0.0.1")
 HEALTHY, STARTED, DONE = "service_healthy", "service_started", "service_completed_successfully"
 
 
@@ -48,6 +49,7 @@ class Compose:
         }
         services["utility"] = self._utility()
         services |= {name: self._client(name, commands.METER) for name in layout.shards}
+        services |= {name: self._bridge(name) for name in layout.bridges}
         if layout.dashboard:
             services["dashboard"] = self._dashboard()
         if self.results_service:
@@ -105,11 +107,33 @@ class Compose:
             "depends_on": after(self.layout.brokers, HEALTHY),
         }
 
+    def _bridge(self, name: str) -> Service:
+        """On the host's network, so that the addresses in its device's settings mean what they do there."""
+        device, service = self.layout.bridges[name].device, self._client(name, commands.BRIDGE)
+        service["volumes"].append(self.mount(f"bridges/{name}", paths.BRIDGE, writable=True))
+        published = (self.published[broker] for broker in self.layout.brokers)
+        urls = [
+            self.layout.url(_REACHED_AT.get(host, host.strip("[]")), int(port)) for host, port in published
+        ]
+        # A variable without a value gets the one that Compose itself has.
+        environment = {"NDSM_BROKER": ",".join(urls)} | dict.fromkeys(bridges.password_variables(device))
+        if port := bridges.serial_port(device):
+            port = port.replace("$", "$$")
+            service |= {
+                "devices": [{"source": port, "target": port, "permissions": "rw"}],
+                "group_add": ["${NDSM_SERIAL_GROUP:-dialout}"],
+            }
+        return service | {
+            "network_mode": "host",
+            "environment": commands.ENVIRONMENT | environment,
+            "restart": "on-failure",
+        }
+
     def _utility(self) -> Service:
         service = self._client("utility", commands.UTILITY)
         service["volumes"].append(self.mount("results", paths.RESULTS, writable=True))
         # Last to start, so that enrolment does not run out. First to stop, so that nobody counts as silent.
-        service["depends_on"] |= after(self.layout.shards, STARTED)
+        service["depends_on"] |= after([*self.layout.shards, *self.layout.bridges], STARTED)
         if self.results_service:
             service["command"].append("--await-results")
             service["depends_on"] |= after(["results"], STARTED)

@@ -11,7 +11,7 @@ from ndsm_broker.credentials import OPERATOR_LOGINS, VIEWER_LOGINS, Credentials
 from ndsm_broker.listener import Listener, ServerTls
 from ndsm_broker.probe import PROBE_LOGIN
 from ndsm_broker.retained import ADMIN_LOGIN
-from ndsm_deploy import behaviours, paths
+from ndsm_deploy import behaviours, bridges, paths
 from ndsm_deploy.layout import ROUTE_PORT, Layout
 from ndsm_deploy.utility import SettingsFile
 from ndsm_lab.hosting.host import Host
@@ -43,6 +43,8 @@ class ContainerFiles:
         container_of = {each.name: name for name, each in layout.shards.items()}
         for host in hosts(layout.fleet, layout.places):
             yield container_of[host.name], _meters(host, self.credentials)
+        for name, bridge in layout.bridges.items():
+            yield name, _client(self.credentials, bridge.ids) | bridges.own_files(bridge)
         if layout.dashboard:
             token = {"token": self.dashboard_token.encode()}
             yield "dashboard", _client(self.credentials, DASHBOARD_LOGINS) | token
@@ -53,6 +55,11 @@ class ContainerFiles:
         for host in hosts(self.layout.fleet, places):
             # As in `ndsm run`, no fault strikes a meter that someone else runs.
             yield host.name, _meters(host.model_copy(update={"faults": []}), self.credentials.with_urls(urls))
+        for bridge in self.layout.remote_bridges:
+            yield (
+                bridge.ids[0],
+                _client(self.credentials.with_urls(urls), bridge.ids) | bridges.own_files(bridge),
+            )
 
     def _mosquitto(self) -> Files:
         def write(folder: Path) -> None:

@@ -26,7 +26,7 @@ from ndsm_lab.scenario.run_inputs import CODE_FOLDER, RunInputs
 IMAGE_USER = 10001
 _WRITTEN = (
     *("compose.yaml", "kubernetes.yaml", "credentials.json"),
-    *("external", "fleet", "image", "private", "results", "services"),
+    *("bridges", "external", "fleet", "image", "private", "results", "services"),
 )
 
 
@@ -141,6 +141,9 @@ class Deployment:
     def write_for_containers(self, containers: Iterable[tuple[str, Files]]) -> None:
         _replace_folders(self.path / "services", containers)
         self.results.path.mkdir(exist_ok=True)
+        readings = [self.path / "bridges" / each.name for each in (self.path / "services").glob("bridge-*")]
+        for folder in readings:
+            folder.mkdir(parents=True, exist_ok=True)
         # The copies that a finished run was given must not reach a utility that plays on.
         if self.results.scenario.exists() and self.results.settled_days() < self.fleet.fleet().scenario.days:
             self.results.scenario.unlink()
@@ -148,7 +151,12 @@ class Deployment:
             self.results.inputs.unlink(missing_ok=True)
             shutil.rmtree(self.results.path / CODE_FOLDER, ignore_errors=True)
         if hasattr(os, "geteuid") and os.geteuid() == 0:
-            for folder in (self.results.path, self.fleet.path, *(self.path / "services").iterdir()):
+            for folder in (
+                self.results.path,
+                self.fleet.path,
+                *readings,
+                *(self.path / "services").iterdir(),
+            ):
                 for path in (folder, *folder.rglob("*")):
                     os.chown(path, *container_user(), follow_symlinks=False)
 
@@ -159,7 +167,7 @@ def fingerprint(fleet: Fleet, code: dict[str, str] | None = None) -> str:
     `code` has the digests that the user's own code had earlier.
     """
     free: Any = dict.fromkeys(("days", "network", "behaviour_folder", "saved_inputs"), True)
-    free["households"] = {"__all__": {"data", "hosting"}}
+    free["households"] = {"__all__": {"data", "hosting", "device"}}
     digest = hashlib.sha256(fleet.scenario.model_dump_json(exclude=free).encode())
     for name, content in (RunInputs.of(fleet.scenario, {}).code if code is None else code).items():
         digest.update(f"{name} {content}".encode())

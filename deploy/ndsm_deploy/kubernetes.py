@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from ndsm.errors import InputError
-from ndsm_deploy import commands, paths
+from ndsm_deploy import bridges, commands, paths
 from ndsm_deploy.applied import Applied, Manifest
 from ndsm_deploy.container_files import Files
 from ndsm_deploy.folder import IMAGE_USER
@@ -49,6 +49,9 @@ class Kubernetes:
         if layout.shards:
             yield _headless("meter", {}, "meter")
             yield from map(self._shard, layout.shards)
+        if layout.bridges:
+            yield _headless("bridge", {}, "bridge")
+            yield from map(self._bridge, layout.bridges)
 
     def _broker(self) -> Manifest:
         layout = self.layout
@@ -106,6 +109,17 @@ class Kubernetes:
         container = self._container("meter", name, commands.METER, commands.ENVIRONMENT, check)
         container["resources"] = _requests(10 + meters // 2, 48 + meters // 10)
         return self._stateful_set(name, 1, [container], [name], False)
+
+    def _bridge(self, name: str) -> Manifest:
+        check = commands.connection_check(self.layout)
+        container = self._container("bridge", name, commands.BRIDGE, commands.ENVIRONMENT, check)
+        container["env"] += [
+            {"name": variable, "valueFrom": {"secretKeyRef": {"name": "device-passwords", "key": variable}}}
+            for variable in bridges.password_variables(self.layout.bridges[name].device)
+        ]
+        container["volumeMounts"].append({"name": "data", "mountPath": str(paths.BRIDGE)})
+        container["resources"] = _requests(20, 96)
+        return self._stateful_set(name, 1, [container], [name], True)
 
     def _container(
         self,

@@ -4,7 +4,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ndsm.endpoint import Address
+from ndsm_bridges.bridge import Bridge
 from ndsm_broker.local import Tls
+from ndsm_deploy.bridges import in_a_pod
+from ndsm_lab.hosting.bridges import bridges
 from ndsm_lab.hosting.placement import Placement, divide, place
 from ndsm_lab.scenario.fleet import Fleet
 
@@ -42,7 +45,19 @@ class Layout:
 
     @property
     def external(self) -> list[str]:
-        return [name for members in self.fleet.groups if members.group.external for name in members.ids]
+        """The external meters that have no bridge."""
+        groups = [each for each in self.fleet.groups if each.group.external and not each.group.device]
+        return [name for members in groups for name in members.ids]
+
+    @cached_property
+    def bridges(self) -> dict[str, Bridge]:
+        """By container. A remote one has none."""
+        ours = [bridge for bridge in bridges(self.fleet) if not bridge.device.remote]
+        return {f"bridge-{n}": in_a_pod(bridge) if self.pods else bridge for n, bridge in enumerate(ours)}
+
+    @property
+    def remote_bridges(self) -> list[Bridge]:
+        return [bridge for bridge in bridges(self.fleet) if bridge.device.remote]
 
     @property
     def broker_set(self) -> str:
