@@ -11,13 +11,14 @@ from pathlib import Path
 
 import jsonschema
 import pytest
+import yaml
 
 from ndsm.schemas import schemas
 from ndsm.wire import MODELS
 from ndsm_lab import Scenario
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -73,6 +74,12 @@ def test_the_example_messages_fit_their_schemas_and_models():
     for name, text in examples:
         jsonschema.validate(json.loads(text), json.loads(schemas()[f"{name}.json"]))
         assert models[name].model_validate_json(text).model_fields_set == set(json.loads(text))
+
+
+def test_the_citation_names_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert (citation["version"], citation["license"]) == (project["version"], project["license"])
 
 
 def test_the_schemas_are_those_of_the_models():

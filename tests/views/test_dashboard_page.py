@@ -24,3 +24,16 @@ async def test_a_meter_opens_by_click_and_by_keyboard_and_the_page_fits_a_phone(
     await expect(page.get_by_role("dialog")).to_contain_text("deviated 1")
     await expect(page.locator("html")).to_have_js_property("scrollWidth", 360)
     assert page.faults == []
+
+
+async def test_a_live_axis_grows_in_steps_since_plotly_keeps_every_place_of_a_label(page, refusal, visit):
+    await page.goto(visit(refusal.folder).url)
+    await page.locator(".plot.peak .legend").wait_for()
+    ranges = await page.evaluate("""() => [1001, 1200, 1400, 1600].map((day) => {
+        const { charts: data } = shown.frame, { target } = charts.cards.cost;
+        const costs = data.days.cost.map((_, at) => (at + 1) * day / 30);
+        const days = { ...data.days, cost: costs, unshifted: costs };
+        drawCost(target, { ...data, days, live: true, plannedDays: 9999, latest: { day } });
+        return [target.layout.xaxis.range[1], target.layout.yaxis.range[1]];
+    })""")
+    assert ranges == [[1499.5, 1500]] * 3 + [[1999.5, 2000]]

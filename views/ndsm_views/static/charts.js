@@ -49,10 +49,16 @@ function dayAxis(first, last) {
   return axis("Day", { range: [first - 0.5, last + 0.5], showgrid: false, tickformat: ",d", dtick: last - first < 8 ? 1 : undefined });
 }
 
-// A live chart keeps some room ahead, so that it does not rescale every day.
+// A live axis grows in steps. Besides being calmer, that spares the heap: plotly keeps the measurements of each
+// label at each place where it has stood, up to 10,000 of them.
+function withRoom(value) {
+  const decade = 10 ** Math.floor(Math.log10(value));
+  return decade * [1, 1.5, 2, 3, 4, 6, 8, 10].find((step) => step * decade >= value);
+}
+
 function runDays(data) {
   const settled = data.latest.day + 1;
-  return dayAxis(0, (data.live ? Math.min(data.plannedDays, 30 * Math.ceil(settled / 30)) : settled) - 1);
+  return dayAxis(0, (data.live ? Math.min(data.plannedDays, withRoom(Math.max(settled, 30))) : settled) - 1);
 }
 
 function middles(days) {
@@ -138,7 +144,10 @@ function drawCost(target, data) {
     line("Nobody shifts", days.last, days.unshifted, "grey", { dash: "dot" }),
     line("This run", days.last, days.cost, "blue"),
   ];
-  plot(target, traces, runDays(data), axis("Cost (tariff's currency)", { rangemode: "tozero" }));
+  const costs = [...days.unshifted, ...days.cost];
+  const rises = data.live && Math.min(...costs) > 0;
+  const span = rises ? { range: [0, withRoom(1.05 * Math.max(...costs))] } : { rangemode: "tozero" };
+  plot(target, traces, runDays(data), axis("Cost (tariff's currency)", span));
 }
 
 function peaks(days, kind) {
