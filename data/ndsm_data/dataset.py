@@ -4,9 +4,11 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date
 from fnmatch import fnmatchcase
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -14,7 +16,9 @@ import numpy as np
 
 from ndsm.errors import InputError
 from ndsm.topics import RESERVED_PREFIX
-from ndsm_data.files import find_files
+from ndsm_data import limits
+from ndsm_data.advice import advice
+from ndsm_data.files import File, find_files
 from ndsm_data.formats import Part, read_file
 from ndsm_data.homes import MOST_UNSEEN_HOURS, HouseholdReadings, build_home, merged, unseen_hours
 from ndsm_data.options import ReadOptions, setting
@@ -34,8 +38,37 @@ class Dataset:
 
 def read_dataset(sources: Sequence[str], options: ReadOptions, base: Path) -> Dataset:
     name = ", ".join(sources[:3]) + (" and more" if len(sources) > 3 else "")
+
+    def read(options: ReadOptions) -> Dataset:
+        return _assemble(*_read_parts(sources, options, base, name), options, name)
+
+    try:
+        return read(options)
+    except InputError as refusal:
+        raise InputError(f"{refusal}{advice(refusal, options, lambda it: _outcome(read(it)))}") from None
+
+
+def _outcome(dataset: Dataset) -> tuple[str, str]:
+    homes = dataset.homes
+    first, last = (
+        moment(day * DAY)[:10] for day in (min(it.days[0] for it in homes), max(it.days[-1] for it in homes))
+    )
+    outcome = f"{sum(it.total_kwh for it in homes):,.3f} kWh, {len(homes):,} household(s), {first} to {last}"
+    return outcome, max(account.implausible for account in dataset.accounts)
+
+
+def _trial(file: File, options: ReadOptions) -> tuple[str, str]:
+    """On the start of a large file, if that is enough."""
+    if file.kind == "text" and file.stored_bytes > 2 * limits.TRIAL_BYTES and not options.select:
+        parts = read_file(replace(file, most_bytes=limits.TRIAL_BYTES), options)
+        with suppress(NoReadingsError):
+            outcome, doubt = _outcome(_assemble(parts, [], options, file.name))
+            return f"{outcome} in the first {limits.TRIAL_BYTES // limits.MB} MB", doubt
+    return _outcome(_assemble(read_file(file, options), [], options, file.name))
+
+
+def _assemble(parts: list[Part], passed_over: list[str], options: ReadOptions, name: str) -> Dataset:
     overall = ReadReport(name)
-    parts, passed_over = _read_parts(sources, options, base, name)
     owned = _by_household(parts, options, overall)
     ids = _ids(owned)
     homes, export_kwh = [], 0.0
@@ -50,13 +83,9 @@ def read_dataset(sources: Sequence[str], options: ReadOptions, base: Path) -> Da
             left_out.setdefault(_why_left_out(runs, chosen), []).append(ids[owner])
     reasons = [f"left out {listed(names, 20)}: {cause}." for cause, names in left_out.items()]
     if not homes:
-        remedies = [
-            f"If the export is really import, give {part.account.import_remedy}."
-            for part in parts
-            if part.account.import_remedy
-        ]
-        advice = remedies[:1] or ["Give at least one whole day of a household's consumption."]
-        raise overall.error(" ".join(["no household has enough readings:", *reasons, *advice]))
+        remedy = "Give at least one whole day of a household's consumption."
+        problem = " ".join(["no household has enough readings:", *reasons, remedy])
+        raise overall.no_readings(problem, *parts[0].account.as_import)
     overall.warnings += reasons
     warnings = [*passed_over, *(each for part in parts for each in part.account.all_warnings())]
     homes.sort(key=lambda home: home.id)
@@ -72,10 +101,15 @@ def _read_parts(
     for file in find_files(sources, base):
         try:
             parts += read_file(file, options)
-        except NoReadingsError as refusal:
-            (problems if file.named else passed_over).append(str(refusal))
         except InputError as error:
-            problems.append(str(error))
+            if isinstance(error, NoReadingsError) and not file.named:
+                passed_over.append(str(error))
+                continue
+            # The chosen households may be in another file.
+            alone = (
+                options if file.named and len(sources) == 1 else options.model_copy(update={"select": None})
+            )
+            problems.append(f"{error}{advice(error, alone, partial(_trial, file))}")
             if len(problems) >= 10:
                 break
     if problems or not parts:

@@ -71,6 +71,7 @@ def _by_calendar(dates: Dates, orders: list[DateOrder], example: str, account: R
         )
         return best
     raise account.error(
-        f"the date {example} is ambiguous: it may be {_NAMES[best]} or {_NAMES[second]}, and no row decides. "
-        f"Give {setting('date_order', best)} or {setting('date_order', second)}."
+        f"the date {example} is ambiguous: it may be {_NAMES[best]} or {_NAMES[second]}, and no row decides.",
+        {"date_order": best},
+        {"date_order": second},
     )

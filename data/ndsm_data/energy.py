@@ -1,12 +1,14 @@
 """From a file's series to energy: kWh in intervals of the household's wall clock."""
 
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
 from ndsm_data import registers, spacing
 from ndsm_data.options import ReadOptions, Stamp, Unit, setting
-from ndsm_data.plausibility import MOST_KW, by_sign, check_sizes
+from ndsm_data.plausibility import MOST_KW, by_sign, check_assumed, check_shapes, check_sizes
+from ndsm_data.regular import are_regular
 from ndsm_data.series import (
     DAY,
     HOUR,
@@ -16,8 +18,8 @@ from ndsm_data.series import (
     Ints,
     ReadReport,
     Series,
-    commonest,
     moment,
+    repeated,
 )
 from ndsm_data.timeline import ReadingTimeline, timeline
 
@@ -49,7 +51,8 @@ def to_runs(found: list[Series], options: ReadOptions, account: ReadReport) -> l
         for each in found
         if not len(each.values)
     ]
-    channels = _channels([each for each in found if len(each.values)], options, account)
+    found, regular = _apart([each for each in found if len(each.values)], options)
+    channels = _channels(found, options, account)
     verdicts = [_is_register(channel, options) for channel in channels]
     with_register = {
         each.series.household for each, verdict in zip(channels, verdicts, strict=True) if verdict
@@ -63,9 +66,42 @@ def to_runs(found: list[Series], options: ReadOptions, account: ReadReport) -> l
                 registers.settle_doubt(channel.line.values, channel.mean_kw, account)
             run = _from_intervals(channel, stamp, options, account)
         runs += by_sign(run, options, account)
-    assumed = (each.unit for each in channels if each.assumed and each.series.flow == "import")
-    check_sizes(runs, next(assumed, None), account)
+    runs += (_from_regular(each, channels[0], stamp) for each in regular)
+    if imports := [run for run in runs if run.flow == "import" and len(run.kwh)]:
+        mean_kw = check_sizes(imports, account)
+        sources = [pair for pair in zip(channels, verdicts, strict=True) if pair[0].series.flow == "import"]
+        for each, verdict in [pair for pair in sources if pair[0].assumed][:1]:
+            check_assumed(each.series, each.unit, 1 if verdict else each.step / HOUR, mean_kw, account)
+        check_shapes(imports, all(each.series.named_flow for each, _ in sources), options, account)
     return runs
+
+
+def _apart(found: list[Series], options: ReadOptions) -> tuple[list[Series], list[Series]]:
+    """Those that need a closer look, and those that are read like the first of them."""
+    step = spacing.usual_step(found[0].clock) if len(found) > 100 else None
+    said = (options.timezone, options.interval_minutes, options.readings == "cumulative", options.import_sign)
+    if not step or step % MINUTE or HOUR % step or any(said):
+        return found, []
+    plain = list(are_regular(found, step))
+    if not any(plain):
+        return found, []
+    # Some stay, to settle the unit and the stamps for all.
+    kind = attrgetter("unit", "stamp", "cumulative", "converted", "named_power")
+    first = found[plain.index(True)]
+    close, regular, model = [first], [], kind(first)
+    for place, each in enumerate(found):
+        same = plain[place] and kind(each) == model and (each.seconds is None or not each.converted)
+        if each is not first:
+            (regular if same and place > 50 else close).append(each)
+    return close, regular
+
+
+def _from_regular(series: Series, like: _Channel, stamp: Stamp) -> EnergySeries:
+    step = like.step
+    scale = (step / HOUR if like.is_power else 1) / _PER_KILO[like.unit]
+    start = series.clock - step if stamp == "end" else series.clock
+    kwh, seconds = series.values if scale == 1 else series.values * scale, repeated(step, len(start))
+    return EnergySeries(series.household, series.channel, series.flow, start, seconds, kwh, step=step)
 
 
 def _channels(found: list[Series], options: ReadOptions, account: ReadReport) -> list[_Channel]:
@@ -87,6 +123,8 @@ def _channels(found: list[Series], options: ReadOptions, account: ReadReport) ->
         guess: Unit = next(iter(stated)) if len(stated) == 1 else "kWh"
         if series.named_power and not unit:
             guess = "W" if np.abs(line.values).mean() > MOST_KW else "kW"
+        elif not unit and not stated and usual < MINUTE and np.abs(line.values).mean() > MOST_KW:
+            guess = "W" if registers.looks_cumulative(series, line.values, np.inf) is False else guess
         own = step and len(line.instant) > 12 and step <= HOUR
         if len(line.instant):
             channels.append(_Channel(series, line, step if step and own else usual, unit or guess, not unit))
@@ -97,7 +135,7 @@ def _channels(found: list[Series], options: ReadOptions, account: ReadReport) ->
 
 def _step(line: ReadingTimeline, options: ReadOptions) -> int | None:
     if line.seconds is not None and len(line.seconds):
-        return commonest(line.seconds[:: max(len(line.seconds) // 50, 1)])
+        return spacing.commonest(line.seconds[:: max(len(line.seconds) // 50, 1)])
     return (options.interval_minutes or 0) * MINUTE or spacing.usual_step(line.instant)
 
 
@@ -195,14 +233,14 @@ def _from_samples(channel: _Channel, stamp: Stamp, account: ReadReport) -> Energ
         return _regridded(channel, line, np.where(steps <= 1.5 * channel.step, values, np.nan))
     raise account.error(
         f"the stamps from {moment(line.instant[0] + line.shift[0])} on are unevenly spaced, so the time that "
-        f"each value covers is unknown. Give {setting('interval_minutes', 30)} with the right number, "
-        f"{setting('readings', 'cumulative')} for a register, or {setting('unit', 'W')} for power."
+        "each value covers is unknown. Download evenly spaced readings, or state a unit of power.",
+        *([{"unit": "W" if line.values.mean() > MOST_KW else "kW"}] if channel.assumed else []),
     )
 
 
 def _from_register(channel: _Channel, account: ReadReport) -> EnergySeries:
     if channel.is_power:
-        raise account.error(f"a register counts energy, not {channel.unit}. Give {setting('unit', 'kWh')}.")
+        raise account.error(f"a register counts energy, not {channel.unit}.", {"unit": f"{channel.unit}h"})
     account.note("values", "a cumulative register, read by its differences")
     # A logger may stall and catch up, but a meter's own telegrams cannot.
     most_rate = registers.FUSE_KW if channel.series.converted and channel.unit == "kWh" else np.inf

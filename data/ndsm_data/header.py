@@ -3,15 +3,16 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Literal
 
+import numpy as np
+
 from ndsm_data import words
 from ndsm_data.numbers import is_gap, is_number
-from ndsm_data.options import setting
 from ndsm_data.series import ReadReport, listed
-from ndsm_data.sheets import Row
+from ndsm_data.sheets import ColumnRequest, Row, Sheet
 from ndsm_data.timestamps import shape_of
 
 Kind = Literal["date", "time", "number", "text", "empty"]
@@ -34,20 +35,37 @@ class Column:
     index: int
     name: str
     cells: list[str]  # of the first rows
+    later: list[str] = field(default_factory=list)  # some from further down, if those are all empty
 
     @cached_property
     def said(self) -> str:
-        return words.plain(self.name)
+        return words.spaced(self.name)
 
     @cached_property
     def filled(self) -> list[str]:
-        return [cell for cell in dict.fromkeys(self.cells) if not is_gap(cell)]
+        return [cell for cell in dict.fromkeys(self.cells + self.later) if not is_gap(cell)]
 
     @cached_property
     def kind(self) -> Kind:
         spread = self.cells[:: max(len(self.cells) // 25, 1)]
         kinds = Counter(kind for cell in [*spread, *self.filled[:3]] if (kind := kind_of(cell)) != "empty")
         return kinds.most_common(1)[0][0] if kinds else "empty"
+
+    @property
+    def is_code(self) -> bool:
+        """A few whole numbers over and over, or a count of the rows."""
+        if not "".join(self.filled).strip("0., "):
+            return False
+        if not all(cell.strip().isdecimal() for cell in self.filled[:50]):
+            return len(self.filled) == 1 < len(self.cells) / 10
+        counts = len(self.filled) > 9 and np.ptp(np.diff([float(cell) for cell in self.filled[:10]])) == 0
+        return bool(counts or len(self.filled) <= max(len(self.cells) / 20, 3))
+
+    @property
+    def is_written_once(self) -> bool:
+        return bool(self.cells[0].strip()) and sum(not cell.strip() for cell in self.cells) > 0.6 * len(
+            self.cells
+        )
 
 
 @dataclass(frozen=True)
@@ -58,23 +76,34 @@ class Head:
     width: int
     has_header: bool
 
+    def option(self, column: Column) -> str:
+        """How an option can name a column."""
+        name, alone = column.name, sum(each.said == column.said for each in self.columns) == 1
+        fit = alone and name.isprintable() and len(name) < 80 and not re.match(r"-|column \d", name)
+        return name if fit else str(column.index + 1)
+
+    def request(self, texts: list[int], values: list[int], mark: str | None) -> ColumnRequest:
+        return ColumnRequest(self.first_line, self.width, len(self.columns), texts, values, mark)
+
     def find(self, name: str, key: str, account: ReadReport) -> Column:
         """The column that an option names, by its header, its number, or a part of its header."""
-        said = words.plain(name)
+        said = words.spaced(name)
         for found in (
-            [column for column in self.columns if column.said == said],
+            [column for column in self.columns if words.plain(column.name) == words.plain(name)],
             [column for column in self.columns if str(column.index + 1) == said],
             [column for column in self.columns if said and said in column.said],
         ):
             if len(found) == 1:
                 return found[0]
         raise account.error(
-            f"no single column is called '{name}'. Give {setting(key, 'NAME')} with a number from 1, "
-            f"or one of {listed((column.name for column in self.columns), 20)}."
+            f"no single column is called '{name}'. Name it by its number from 1, or as one of "
+            f"{listed((column.name for column in self.columns), 20)}.",
+            *({key: it if key == "household_column" else (it,)} for it in map(self.option, found[:8])),
         )
 
 
-def find_head(sample: list[Row], account: ReadReport) -> Head:
+def find_head(sheet: Sheet, account: ReadReport) -> Head:
+    sample = sheet.sample
     if not any(cell.strip(",;| \t") for _, cells in sample for cell in cells):
         raise account.no_readings("the file is empty. Download or save it again.")
     is_data = _data_test([cells for _, cells in sample[:300]])
@@ -84,6 +113,9 @@ def find_head(sample: list[Row], account: ReadReport) -> Head:
             f"no row has a date and a value (the first is {listed([', '.join(sample[0][1])])}). "
             "Give a table of readings, a Green Button file or a NEM12 file."
         )
+    first, *rest = ([kind_of(cell) for cell in cells[:30]] for _, cells in sample[start : start + 3])
+    unlike = (sum(a != b and "empty" not in (a, b) for a, b in zip(first, it, strict=False)) for it in rest)
+    start += min(unlike, default=0) >= 3  # a title with a date where the readings have theirs
     body = [cells for _, cells in sample[start:] if is_data(cells)]
     header, names, start = _header(sample, start, body)
     width = Counter(map(len, body)).most_common(1)[0][0]
@@ -97,7 +129,23 @@ def find_head(sample: list[Row], account: ReadReport) -> Head:
         for n, name in enumerate(names)
     ]
     titles = [cells for _, cells in sample[: start if header is None else header]]
-    return Head(titles, columns, sample[start][0], width, header is not None)
+    head = Head(titles, columns, sample[start][0], width, header is not None)
+    _look_further(sheet, head)
+    return head
+
+
+def _look_further(sheet: Sheet, head: Head) -> None:
+    """Values may start after the first rows. Where many columns do, they are households."""
+    empty = [each for each in head.columns if all(map(is_gap, each.cells))]
+    if any(each.kind == "number" for each in head.columns if each not in empty[:21]):
+        said = ((each, words.meaning(each.name)) for each in empty)
+        empty = [each for each, it in said if it.says_energy or it.quantity or it.part]
+    places = [each.index for each in empty[:20]]
+    for chunk in sheet.chunks(head.request(places, [], None)) if places else ():
+        for column in empty[:20]:
+            column.later.extend(filter(is_number, chunk.texts[column.index].distinct[:200]))
+        if all(column.later for column in empty[:20]):
+            return
 
 
 def _data_test(rows: list[list[str]]) -> Callable[[list[str]], bool] | None:
@@ -117,11 +165,12 @@ def _first_data_row(sample: list[Row], is_data: Callable[[list[str]], bool]) -> 
     """Title rows hold dates and numbers too, but not several in a row of one width."""
     for start, (_, cells) in enumerate(sample):
         following = [each for _, each in sample[start + 1 : start + 4]]
-        if not is_data(cells) or not any(map(is_number, cells)):
+        valued = any(kind_of(cell) == "number" for cell in cells)
+        if not is_data(cells) or not (valued or all(is_data(each) for _, each in sample[start : start + 20])):
             continue
         more = [is_data(each) for each in following]
         headed = (
-            bool(following) and not more[0] and _names_time(following[0]) and _is_header(following[0], cells)
+            bool(following) and not more[0] and names_time(following[0]) and is_header(following[0], cells)
         )
         if (
             len(more) < 2
@@ -138,7 +187,7 @@ def _any_data(sample: list[Row], after: int, is_data: Callable[[list[str]], bool
     return any(is_data(cells) for _, cells in sample[after + 1 :])
 
 
-def _is_header(cells: list[str], data: list[str]) -> bool:
+def is_header(cells: list[str], data: list[str]) -> bool:
     """Whether a row names the columns of a row of data, as opposed to a title or a broken row."""
     filled = [cell for cell in cells if not is_gap(cell)]
     needed = sum(bool(cell.strip()) for cell in data)
@@ -152,7 +201,7 @@ def _is_header(cells: list[str], data: list[str]) -> bool:
     return not dated and (dotted_times or not fractions)
 
 
-def _names_time(cells: list[str]) -> bool:
+def names_time(cells: list[str]) -> bool:
     return any(words.TIME.search(said) or words.START.search(said) for said in map(words.plain, cells[:30]))
 
 
@@ -172,13 +221,13 @@ def _header(sample: list[Row], start: int, body: list[list[str]]) -> tuple[int |
 
         if (
             _is_units(cells)
-            and not _names_time(cells)
+            and not names_time(cells)
             and len(above) >= len(cells)
-            and _is_header(above, fullest)
+            and is_header(above, fullest)
         ):
             units = cells + [""] * len(above)
             return place - 1, [f"{a} {b}".strip() for a, b in zip(above, units, strict=False)], place + 1
-        if _is_header(cells, fullest):
+        if is_header(cells, fullest):
             padding = [""] * (len(fullest) - len(cells) if not cells[-1].strip() else 0)
             return place, cells + padding, place + 1
     return None, [], start
@@ -191,3 +240,8 @@ def _check_width(names: list[str], body: list[list[str]], line: int, account: Re
             f"line {line}: the rows have more cells than the header's {len(names)}. If the comma is both the "
             "separator and the decimal mark, save the file with semicolons. Otherwise name every column."
         )
+
+
+def clean_id(cell: str) -> str:
+    """Without the marks that keep a spreadsheet from taking an id for a number."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", cell.strip().lstrip("=").strip("'\" "))

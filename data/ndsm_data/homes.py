@@ -1,5 +1,6 @@
 """One household's runs, from any number of files and channels, as a grid of days."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
@@ -10,7 +11,7 @@ from ndsm_data.series import DAY, HOUR, MINUTE, EnergySeries, Floats, Ints, comm
 MOST_UNSEEN_HOURS = 2
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class HouseholdReadings:
     id: str
     days: Ints  # since 1970, ascending
@@ -34,14 +35,17 @@ class HouseholdReadings:
 
 def unseen_hours(days: Floats) -> float:
     """How much of the day has no reading on any day."""
-    return 24 * int(np.isnan(days).all(axis=0).sum()) / int(days.shape[1])
+    return 24 * np.count_nonzero(np.isnan(np.fmax.reduce(days))) / int(days.shape[1])
 
 
 def mean_day(days: Floats) -> Floats:
     """A time of day that has no reading at all lies on the line between its neighbours."""
+    mean: Floats = np.add.reduce(days) / len(days)
+    if not math.isnan(mean.dot(mean)):
+        return mean
     known = ~np.isnan(days)
     counts = known.sum(axis=0)
-    mean: Floats = np.where(known, days, 0).sum(axis=0) / np.maximum(counts, 1)
+    mean = np.where(known, days, 0).sum(axis=0) / np.maximum(counts, 1)
     if not counts.all():
         seen = np.flatnonzero(counts)
         mean = np.interp(np.arange(len(mean)), seen, mean[seen], period=len(mean))
@@ -50,7 +54,7 @@ def mean_day(days: Floats) -> Floats:
 
 def in_slots(kwh: Floats, slots: int) -> Floats:
     """Intervals summed to slots along the last axis. One that is longer than a slot is shared out evenly."""
-    parts = int(np.lcm(kwh.shape[-1], slots)) // kwh.shape[-1]
+    parts = math.lcm(kwh.shape[-1], slots) // kwh.shape[-1]
     fine = kwh if parts == 1 else np.repeat(kwh / parts, parts, axis=-1)
     summed: Floats = fine.reshape(*kwh.shape[:-1], slots, -1).sum(axis=-1)
     return summed
@@ -84,7 +88,7 @@ def merged(runs: list[EnergySeries]) -> tuple[EnergySeries, int]:
     )
     kwh = np.concatenate([run.kwh for run in kept])
     short = frozenset(day for run in kept for day in run.short_days)
-    return replace(runs[0], start=start, seconds=seconds, kwh=kwh, short_days=short), changed
+    return replace(runs[0], start=start, seconds=seconds, kwh=kwh, short_days=short, step=0), changed
 
 
 def _length(run: EnergySeries) -> Ints:
@@ -97,6 +101,16 @@ def _spans_meet(a: EnergySeries, b: EnergySeries) -> bool:
 
 def build_home(name: str, imports: list[EnergySeries]) -> tuple[HouseholdReadings, int] | None:
     """The home, and how many of its intervals lack one of its channels. None if no reading is fine enough."""
+    if len(imports) == 1 and (step := imports[0].step):
+        run, first = imports[0], int(imports[0].start[0])
+        days = np.arange(first // DAY, int(run.start[-1]) // DAY + 1)
+        if len(kwh := run.kwh) < len(days) * DAY // step:
+            days, rows = np.unique(run.start // DAY, return_inverse=True)
+            kwh = np.full((len(days), DAY // step), np.nan)
+            kwh[rows, run.start % DAY // step] = run.kwh
+        return HouseholdReadings(
+            name, days, kwh.reshape(len(days), -1), float(run.kwh.sum()), step // MINUTE
+        ), 0
     placed = [run if run.seconds.max() <= HOUR else run[run.seconds <= HOUR] for run in imports]
     placed = [run for run in placed if len(run.start)]
     if not placed:

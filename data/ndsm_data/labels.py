@@ -5,15 +5,17 @@ from itertools import combinations
 
 import numpy as np
 
-from ndsm_data.column_choice import add_up, narrowed
+from ndsm_data.column_choice import TOLERANCE, choose, size
 from ndsm_data.options import ReadOptions, setting
-from ndsm_data.series import Floats, Flow, Ints, ReadReport, Series, listed
-from ndsm_data.words import meaning, plain
+from ndsm_data.plausibility import looks_solar
+from ndsm_data.series import Choice, Floats, Flow, Ints, ReadReport, Series, excerpt, listed
+from ndsm_data.words import Meaning, meaning, plain, spaced
 
 
 @dataclass
 class Labelled:
     labels: tuple[str, ...]
+    spelled: tuple[str, ...]
     meter: str
     series: Series
 
@@ -25,16 +27,21 @@ class Labelled:
 def names(labels: tuple[str, ...], wanted: tuple[str, ...] | None) -> bool:
     """Whether one of the labels that the user gave is this one, or whole words of it."""
     text = f" {' '.join(labels).replace('#', ' ')} "
-    return any(f" {plain(each).replace('#', ' ')} " in text for each in wanted or ())
+    joined = [label.replace(" ", "") for label in labels]
+    return any(
+        f" {spaced(it).replace('#', ' ')} " in text or plain(it).replace(" ", "") in joined
+        for it in wanted or ()
+    )
 
 
-def flow_of(labels: tuple[str, ...], column_flow: Flow, options: ReadOptions) -> Flow | None:
+def flow_of(
+    labels: tuple[str, ...], said: list[Meaning], column_flow: Flow, options: ReadOptions
+) -> Flow | None:
     """None for rows that are not wanted."""
     if names(labels, options.export_channel):
         return "export"
     if names(labels, options.channel):
         return column_flow
-    said = [meaning(label) for label in labels]
     if any(it.other or (it.price and not it.flow and not it.part) for it in said):
         return None
     if column_flow == "export" or any(it.flow == "export" for it in said):
@@ -45,15 +52,17 @@ def flow_of(labels: tuple[str, ...], column_flow: Flow, options: ReadOptions) ->
 def settled(found: list[Labelled], options: ReadOptions, account: ReadReport) -> list[Series]:
     """The series that count. Where a household has several at one time, they must be parts of one load."""
     rivals: dict[tuple[str | None, Flow], list[Labelled]] = {}
-    for each in found:
+    for each in found if options.channel else _by_letter(found, account):
         rivals.setdefault((each.series.household, each.series.flow), []).append(each)
     kept = []
-    for (_, flow), group in rivals.items():
-        if len({(each.label, each.meter) for each in group}) == 1:
+    for (household, flow), group in rivals.items():
+        if len(group) == 1 and not group[0].labels:
+            kept.append(group[0].series)
+        elif len({(each.label, each.meter) for each in group}) == 1:
             # Two downloads may label one channel differently. Only a part's label tells it from another.
             kept += [_named(each) if meaning(each.label).part else each.series for each in group]
-        elif _at_one_time(group):
-            kept += map(_named, _parts(group, flow, options, account))
+        elif _at_one_time(group) or (flow == "import" and any(map(_may_be_export, group))):
+            kept += map(_named, _parts(group, (household, "export") in rivals, options, account))
         else:
             kept += _in_turns(group)
     return kept
@@ -63,9 +72,28 @@ def _named(each: Labelled) -> Series:
     return replace(each.series, channel=" ".join(filter(None, [each.series.channel, each.label, each.meter])))
 
 
-def _parts(group: list[Labelled], flow: Flow, options: ReadOptions, account: ReadReport) -> list[Labelled]:
+def _may_be_export(each: Labelled) -> bool:
+    said = meaning(each.label)
+    return not (said.flow or said.part) and looks_solar(each.series.clock, each.series.values)
+
+
+def _by_letter(found: list[Labelled], account: ReadReport) -> list[Labelled]:
+    """I is import beside E or X in some markets, and injection in others. The values show which."""
+    coded = {code: group for code in "eix" if (group := [each for each in found if code in each.labels])}
+    for code, group in coded.items() if len(coded) == 2 and "i" in coded else ():
+        if all(each.series.flow == "import" and _may_be_export(each) for each in group):
+            account.warn(f"took the rows labelled {code.upper()} as export, because they follow the sun.")
+            for each in group:
+                each.series.flow = "export"
+    return found
+
+
+def _parts(
+    group: list[Labelled], has_export: bool, options: ReadOptions, account: ReadReport
+) -> list[Labelled]:
+    flow = group[0].series.flow
     if not (options.channel if flow == "import" else options.export_channel):
-        group = _narrowed(group, flow, account)
+        group = _narrowed(group, has_export, account)
     if flow == "import" and len({each.meter for each in group}) > 1:
         account.tally(
             "added up several meters of {count} household(s), such as {first}. If each meter is a "
@@ -117,19 +145,38 @@ def _interleaved(a: Series, b: Series) -> bool:
     return bool(off_minute and a.clock.min() < b.clock.max() and b.clock.min() < a.clock.max())
 
 
-def _narrowed(group: list[Labelled], flow: Flow, account: ReadReport) -> list[Labelled]:
-    said = {each.label: meaning(each.label) for each in group}
-    kept = narrowed(said)
-    if not add_up(kept):
+def _narrowed(group: list[Labelled], has_export: bool, account: ReadReport) -> list[Labelled]:
+    rivals = {each.label: each for each in group}
+
+    def values(label: str) -> Floats:
+        series = rivals[label].series
+        order, times = np.argsort(series.clock), np.sort(group[0].series.clock)[:2_000]
+        return np.interp(times, series.clock[order], series.values[order]) / (
+            1e3 if series.unit in ("W", "Wh") else 1
+        )
+
+    def option(label: str) -> str:
+        """The part of a label that no other has."""
+        each, others = rivals[label], {part for it in group if it.label != label for part in it.labels}
+        own = [text for part, text in zip(each.labels, each.spelled, strict=True) if part not in others]
+        return excerpt(own[0] if own else " ".join(each.spelled), 200)
+
+    kept, doubtful = choose(
+        {label: replace(meaning(label), energy=True) for label in rivals}, values, has_export
+    )
+    total = sum(size(each.series.values) for each in group if each.label in kept) if doubtful else 0
+    if sum(size(each.series.values) for each in group if each.label in doubtful) > TOLERANCE * total:
+        flow, sets = group[0].series.flow, [kept, *([label] for label in doubtful[:6]), kept + doubtful]
         key = "channel" if flow == "import" else "export_channel"
+        choices: list[Choice] = [{key: tuple(map(option, each))} for each in sets if len(each) <= 12]
+        if flow == "import" and any(_may_be_export(rivals[label]) for label in kept + doubtful):
+            choices.pop()  # the sum of import and export
+        elif not any(meaning(label).flow or meaning(label).appliance for label in rivals):
+            choices += [each for each in account.alternatives if "household_column" in each]
+        labels = listed(map(option, kept + doubtful))
         raise account.error(
-            f"rows labelled {listed(kept)} cover the same times, and each could be the {flow}. Choose with "
-            f"{setting(key, next(iter(kept)))}, or give several to add them up. If each is a household, "
-            f"give {setting('household_column', 'NAME')}."
+            f"the rows labelled {labels} could each be the {flow}, or a part of it.", *choices
         )
-    for label in sorted(said.keys() - kept.keys()):
-        account.warn(
-            f"skipped the rows labelled {listed([label])} in favour of {listed(kept)}. "
-            f"To choose, give {setting('channel', 'LABEL')}."
-        )
+    for label in sorted(rivals.keys() - set(kept)):
+        account.warn(f"skipped the rows labelled {listed([label])} in favour of {listed(kept)}.")
     return [each for each in group if each.label in kept]

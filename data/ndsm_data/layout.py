@@ -4,15 +4,15 @@ import re
 from dataclasses import dataclass
 
 from ndsm_data import words
-from ndsm_data.header import Column, Head
-from ndsm_data.options import ReadOptions, Unit, setting
+from ndsm_data.day_columns import DayColumns, day_columns
+from ndsm_data.header import Column, Head, clean_id
+from ndsm_data.options import ReadOptions, Unit
 from ndsm_data.series import ReadReport, listed
 from ndsm_data.timestamps import shape_of
 from ndsm_data.timing import TimeColumns, find_timing
-from ndsm_data.value_columns import DayColumns, Source, day_columns, value_sources
+from ndsm_data.titles import check_titles, title_id, title_unit
+from ndsm_data.value_columns import Source, value_sources
 from ndsm_data.words import meaning
-
-_METER_RANK = 3
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,10 @@ def find_layout(head: Head, options: ReadOptions, account: ReadReport) -> TableL
     free = [each for each in head.columns if each not in taken and not _counts_rows(each, timing)]
     household, meter, ids = _id_columns(head, free, bool(days or named), options, account)
     free = [column for column in free if column not in ids]
-    labels = [column for column in free if _is_label(column, options)]
+    labels = [each for each in free if _is_label(each, options) and not _is_remark(each, head, timing)]
     free = [column for column in free if column not in labels]
     if days:
-        sources = [Source(days.columns[0], "import")]
+        sources = [Source(days.columns[0], meaning(days.columns[0].name).flow or "import")]
     else:
         sources = value_sources(head, free, bool(household or labels), options, account)
         _check_times_of_day(timing, account)
@@ -59,9 +59,9 @@ def find_layout(head: Head, options: ReadOptions, account: ReadReport) -> TableL
         )
     used = {*timing.columns, *values, household, meter, *labels}
     unused = [column for column in head.columns if column not in used]
-    _check_titles(head, [] if named or options.unit else values, labels, account)
+    check_titles(head, [] if named or options.unit else values, labels, account)
     return TableLayout(
-        timing, sources, days, household, meter, labels, unused, _title_unit(head), _title_id(head)
+        timing, sources, days, household, meter, labels, unused, title_unit(head), title_id(head)
     )
 
 
@@ -82,14 +82,15 @@ def _check_times_of_day(timing: TimeColumns, account: ReadReport) -> None:
     if not timing.varies_within_days and not any(shape and shape.has_time for shape in shapes):
         raise account.no_readings(
             f"{listed([timing.dates[0].name])} has dates but no times of day, so these are daily totals or "
-            "coarser. Download readings for every hour or finer, or name the columns of date and time with "
-            f"{setting('time_column', 'NAME')}."
+            "coarser. Download readings for every hour or finer."
         )
 
 
 def _counts_rows(column: Column, timing: TimeColumns) -> bool:
     """A row number, or a row's own id: never the same twice, although time moves on."""
-    is_id = column.name == "column 1" or re.fullmatch(r"#|id|n[or]\.?|index|row|unnamed: 0", column.said)
+    is_id = column.name == "column 1" or re.fullmatch(
+        r"#|id|n[or]\.?|index( level 0)?|row|unnamed: 0", column.said
+    )
     moves = any(len(each.filled) > 1 for each in timing.columns)
     if not is_id or not moves or len(column.filled) < len(column.cells):
         return False
@@ -115,13 +116,17 @@ def _id_columns(
         household = min(ranks, key=lambda column: (ranks[column], -len(column.filled)))
     else:
         return None, None, [column for column in ranks if column.kind == "text"]
-    meters = [column for column, rank in ranks.items() if rank == _METER_RANK and column is not household]
+    meters = [
+        column for column, rank in ranks.items() if rank == words.METER_RANK and column is not household
+    ]
     return household, next(iter(meters), None), [household, *ranks]
 
 
 def _id_rank(column: Column) -> int | None:
     """Under any header, a long number that never changes is no reading."""
     rank, said = words.household_rank(column.name), meaning(column.name)
+    if column.filled and re.fullmatch(r"\d[.,]\d+[eE]\+(09|[1-9]\d)", column.filled[0].strip()):
+        return len(words.HOUSEHOLD_RANKS) if rank is None else rank  # as a spreadsheet rounds an id
     unchanging = len(column.filled) == 1 < len(column.cells) / 10 and clean_id(column.filled[0]).isdigit()
     if rank is None and unchanging and len(column.filled[0]) >= 6 and not (said.says_energy or said.register):
         return len(words.HOUSEHOLD_RANKS)
@@ -156,7 +161,7 @@ def _is_label(column: Column, options: ReadOptions) -> bool:
     if words.REMARK.search(column.said) or header.other or is_price or is_place:
         return False
     said = [meaning(cell) for cell in cells]
-    telling = sum(it.says_energy or it.other or bool(it.part) or it.price for it in said)
+    telling = sum(bool(it.says_energy or it.other or it.part or it.price or it.appliance) for it in said)
     return (
         bool(by_header)
         or telling >= len(cells) / 2
@@ -164,48 +169,17 @@ def _is_label(column: Column, options: ReadOptions) -> bool:
     )
 
 
-def _check_titles(head: Head, values: list[Column], labels: list[Column], account: ReadReport) -> None:
-    """The header may be silent on what the title or the file's name gives away."""
-    title = " ".join(
-        [*(cell for row in head.titles[:30] for cell in row[:30]), account.name.rpartition("/")[2]]
-    )
-    said = meaning(title)
-    silent = values and not labels and not any(meaning(column.name).says_energy for column in values)
-    if silent and words.PRICE_LIST.search(words.plain(title)) and not said.flow:
-        raise account.no_readings(
-            "its title or name says that it holds prices, and no column says energy. Download the "
-            f"consumption instead, or give {setting('unit', 'kWh')} if these are readings."
-        )
-    if words.GAS.search(words.plain(title)) and not said.quantity and not labels:
-        account.warn("its title or name mentions gas. Check that these readings are of electricity.")
-
-
-def _title_unit(head: Head) -> Unit | None:
-    units = set()
-    for cell in (cell for row in head.titles for cell in row):
-        unit = meaning(cell).unit
-        # A lone W may be part of an address, and 5 kW the size of a solar roof.
-        stated = re.search(r"(^|[(\[:]|\bin|\ben)\s*(k?w|watts?)\s*($|[)\]])", cell.strip().lower())
-        if unit and not meaning(cell).price and (stated or unit not in ("W", "kW")):
-            units.add(unit)
-    return units.pop() if len(units) == 1 else None
-
-
-def _title_id(head: Head) -> str | None:
-    """A supply point or meter named in the title rows, with its id beside or below it."""
-    found = []
-    for row, below in zip(head.titles, [*head.titles[1:], []], strict=False):
-        for place, cell in enumerate(row):
-            if (rank := words.household_rank(cell)) in (0, _METER_RANK) and len(cell) < 30:
-                beside = row[place + 1 : place + 2] or [""]
-                near = (
-                    beside if len([each for each in row if each.strip()]) == 2 else below[place : place + 1]
-                )
-                found += [(rank, id_) for id_ in map(clean_id, near) if re.fullmatch(r"\w*\d{4}\w*", id_)]
-    best = {id_ for rank, id_ in found if rank == min(found)[0]}
-    return best.pop() if len(best) == 1 else None
-
-
-def clean_id(cell: str) -> str:
-    """Without the marks that keep a spreadsheet from taking an id for a number."""
-    return re.sub(r"^(\d+)[.,]0$", r"\1", cell.strip().lstrip("=").strip("'\" "))
+def _is_remark(column: Column, head: Head, timing: TimeColumns) -> bool:
+    """Text beside some rows only, or about the other columns. `table` makes it a label if rows need one."""
+    if words.CHANNEL.search(column.said) or words.UNIT_HEADER.search(column.said):
+        return False
+    numeric = [each.said for each in head.columns[:500] if each.kind == "number" and " " in each.said]
+    texts = [words.plain(cell) for cell in column.filled[:50]]
+    if len(numeric) > 1 and any(name in text for text in texts for name in numeric):
+        return True
+    said = list(map(meaning, column.filled[:50]))
+    partly = len(said) > 1 and not all(it.says_energy or it.other or it.part or it.price for it in said)
+    stamps = set(zip(*(each.cells for each in timing.columns), strict=True))
+    blanks = not all(cell.strip() for cell in column.cells) and not column.is_written_once
+    chatty = any(len(text.split()) > 2 or text == "ok" for text in texts) and partly
+    return len(stamps) > 0.9 * len(column.cells) and (blanks or chatty)

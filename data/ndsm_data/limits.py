@@ -3,6 +3,7 @@
 MB = 1 << 20
 
 FILE_BYTES = 16_384 * MB
+TRIAL_BYTES = 32 * MB
 LINE_BYTES = 2 * MB
 READINGS = 250_000_000
 # A larger value is a broken one, and could overflow a sum.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ndsm_data import limits
-from ndsm_data.options import Decimal, setting
+from ndsm_data.options import Decimal
 from ndsm_data.series import Floats, Mask, ReadReport
 from ndsm_data.words import meaning
 
@@ -81,10 +81,9 @@ class Numbers:
         hundreds = any(len(number) == 3 and number.isdigit() for number in numbers)
         if mark == self.usual or not (self.thousands_likely or hundreds):
             return mark
-        as_decimal, as_thousands = ("point", "comma") if mark == "." else ("comma", "point")
         raise self.account.error(
-            f"in {marked[0]} the mark may be a decimal mark or a thousands separator, and no value decides. "
-            f"Give {setting('decimal', as_decimal)} if it is a decimal mark, or else {as_thousands}."
+            f"in {marked[0]} the mark may be a decimal mark or a thousands separator, and no value decides.",
+            *({"decimal": each} for each in (("comma", "point") if mark == "." else ("point", "comma"))),
         )
 
     def _value(self, match: re.Match[str]) -> float:

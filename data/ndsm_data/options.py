@@ -1,6 +1,8 @@
 """What a user may say about a meter file. Each field is a scenario key and a flag."""
 
+import json
 import re
+import shlex
 from datetime import UTC, date, timedelta, timezone, tzinfo
 from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo, available_timezones
@@ -17,13 +19,20 @@ Sign = Literal["positive", "negative"]
 
 
 def setting(key: str, value: object) -> str:
-    """How to give an option, for a message: as a flag and as a scenario key."""
-    flag = "--" + key.replace("_", "-")
-    if value is True:
-        return f"{flag} (in a scenario, {key} = true)"
-    typed = value if re.fullmatch(r"[\w./:+-]+", str(value)) else f'"{value}"'
-    written = value if isinstance(value, int) else f'"{value}"'
-    return f"{flag} {typed} (in a scenario, {key} = {written})"
+    return settings({key: value})
+
+
+def settings(choice: dict[str, object]) -> str:
+    """How to give options, for a message: as flags and as scenario keys."""
+    flags, keys = [], []
+    for key, value in choice.items():
+        items = value if isinstance(value, tuple) else (value,)
+        for text in map(str, items):
+            typed = f'"{text}"' if re.fullmatch(r'[^"$`!\\]*', text) else shlex.quote(text)
+            typed = text if re.fullmatch(r"[\w./:+-]+", text) else typed
+            flags.append(f"--{key.replace('_', '-')}{'' if value is True else ' ' + typed}")
+        keys.append(f"{key} = {json.dumps(items if len(items) > 1 else items[0], ensure_ascii=False)}")
+    return f"{' '.join(flags)} (in a scenario, {', '.join(keys)})"
 
 
 def zone(name: str) -> tzinfo:

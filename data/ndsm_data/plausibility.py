@@ -5,11 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from ndsm_data.options import ReadOptions, Unit, setting
-from ndsm_data.series import DAY, HOUR, EnergySeries, ReadReport, listed, moment
+from ndsm_data.series import DAY, HOUR, EnergySeries, Floats, Ints, ReadReport, Series, listed, moment
 
-# Mean powers outside of which a series is unlikely to be a home's.
-MOST_KW, _LEAST_KW = 30.0, 0.002
-_SPIKE_KW = 100.0
+# Mean powers: one that no home draws, and the range outside of which a home's is unlikely.
+MOST_KW, _LEAST_KW, _HIGH_KW = 30.0, 0.02, 8.0
+_USUAL_KW, _SPIKE_KW = 0.5, 100.0
+
+
+def looks_solar(clock: Ints, values: Floats) -> bool:
+    """Next to nothing from 21:00 to 04:00, and most of it in the middle of the day."""
+    hour = clock % DAY // HOUR
+    night, total = (hour >= 21) | (hour < 4), np.abs(values).sum()
+    midday = values[(hour >= 9) & (hour < 17)].sum()
+    return bool(np.ptp(hour) >= 8 and np.abs(values[night]).sum() < 0.003 * total and midday > 0.6 * total)
 
 
 def by_sign(run: EnergySeries, options: ReadOptions, account: ReadReport) -> list[EnergySeries]:
@@ -23,8 +31,9 @@ def by_sign(run: EnergySeries, options: ReadOptions, account: ReadReport) -> lis
     night = run.kwh[run.start % DAY < 4 * HOUR]
     if not options.import_sign and (run.kwh.max() <= 0 or np.count_nonzero(night < 0) > len(night) / 2):
         raise account.error(
-            "the values are negative even at night, so the minus sign may mark import and not export. "
-            f"Give {setting('import_sign', 'negative')} if it does, or else positive."
+            "the values are negative even at night, so the minus sign may mark import and not export.",
+            {"import_sign": "negative"},
+            {"import_sign": "positive"},
         )
     sign = "positive" if options.import_sign == "negative" else "negative"
     account.tally(f"took {{count}} {sign} value(s) as export.", int(np.count_nonzero(run.kwh < 0)))
@@ -32,39 +41,56 @@ def by_sign(run: EnergySeries, options: ReadOptions, account: ReadReport) -> lis
     return [replace(run, kwh=np.maximum(run.kwh, 0)), exported]
 
 
-def check_sizes(runs: list[EnergySeries], assumed: Unit | None, account: ReadReport) -> None:
-    runs = [run for run in runs if run.flow == "import" and len(run.kwh)]
-    if not runs:
-        return
-    means = np.array([run.kwh.sum() / run.seconds.sum() * HOUR for run in runs])
-    if assumed:
-        _check_assumed(assumed, float(np.median(means)), account)
-    odd = means > MOST_KW if not 0 < means.max() < _LEAST_KW else means > 0
-    account.tally(
-        f"{{count}} series have a mean power unlike a home's, such as {{first}}. If the unit is wrong, give "
-        f"{setting('unit', 'UNIT')}.",
-        int(np.count_nonzero(odd)),
-        f"{means[odd.argmax()]:,.4g} kW{_of(runs[odd.argmax()])}",
-    )
-    for run in runs:
-        peak = int(run.kwh.argmax())
-        if run.kwh[peak] / run.seconds[peak] * HOUR > _SPIKE_KW and run.kwh[peak] > 20 * np.median(run.kwh):
-            account.tally(
-                "{count} series have a spike, such as {first}. It counts, so delete it if it is a fault.",
-                1,
-                f"{run.kwh[peak]:,.0f} kWh at {moment(run.start[peak])}{_of(run)}",
+def check_sizes(runs: list[EnergySeries], account: ReadReport) -> float:
+    """Warns of import that is unlike a home's, and gives the median of the mean powers."""
+    kwh, hours, peaks = np.array([(it.kwh.sum(), it.seconds.sum() / HOUR, it.kwh.max()) for it in runs]).T
+    means = kwh / hours
+    odd = means > _HIGH_KW if not 0 < means.max() < _LEAST_KW else means > 0
+    example = f"{means[odd.argmax()]:,.4g} kW{_of(runs[odd.argmax()])}"
+    warning = "{count} series have a mean power unlike a home's, such as {first}. Check the unit."
+    account.tally(warning, int(np.count_nonzero(odd)), example)
+    if odd.mean() > 0.5:
+        account.implausible = f"a mean of {example} is unlike a home's"
+    for run, peak in zip(runs, peaks.tolist(), strict=True):
+        if (
+            peak > 1
+            and peak / run.seconds[n := run.kwh.argmax()] * HOUR > _SPIKE_KW
+            and peak > 20 * np.median(run.kwh)
+        ):
+            warning = (
+                "{count} series have a spike, such as {first}. It counts, so delete it if it is a fault."
             )
+            account.tally(warning, 1, f"{peak:,.0f} kWh at {moment(run.start[n])}{_of(run)}")
+    return float(np.median(means))
 
 
-def _check_assumed(unit: Unit, mean_kw: float, account: ReadReport) -> None:
-    if mean_kw > MOST_KW:
+def check_shapes(runs: list[EnergySeries], named: bool, options: ReadOptions, account: ReadReport) -> None:
+    """A direction that was not understood shows in the shape of the day."""
+    for run in (run for run in runs[:50] if not run.channel and looks_solar(run.start, run.kwh)):
+        account.implausible = f"the values{_of(run)} are 0 at night and peak by day, like solar export"
+        if len(runs) <= 4 and not (named or options.column or options.channel or options.import_sign):
+            problem = f"{account.implausible}, and nothing says that they are import. Give a file of import."
+            raise account.error(problem, *account.alternatives, {"import_sign": "positive"})
+        account.warn(f"{account.implausible}. Check that they are import.")
+
+
+def check_assumed(series: Series, unit: Unit, hours: float, mean_kw: float, account: ReadReport) -> None:
+    """`hours` is what the values would be multiplied by if they were kW, and 1 if they cannot be."""
+    # Most files of half hours are in kWh, so only a high level speaks for kW there.
+    doubt_kw = 0.8 if hours < 0.5 else 2.0 if series.named_flow or series.seconds is not None else 1.0
+    may_be_kw = unit == "kWh" and hours < 1 and not series.named_energy
+    if mean_kw > (doubt_kw if may_be_kw else MOST_KW):
+        kw = {"kWh": mean_kw, "Wh": mean_kw / 1e3, "kW": mean_kw * hours, "W": mean_kw * hours / 1e3}
+        likely = sorted(
+            (it for it in kw if 0.01 < kw[it] < 300), key=lambda it: abs(np.log(kw[it] / _USUAL_KW))
+        )
         raise account.error(
-            f"states no unit, and in {unit} a household would draw {mean_kw:,.0f} kW on average. "
-            f"Give {setting('unit', 'Wh')}, or W or kWh."
+            f"states no unit, and in {unit} a household would use {24 * mean_kw:,.0f} kWh a day.",
+            *({"unit": each} for each in likely or kw),
         )
     account.note("unit", f"{unit} (assumed)")
-    other = {"kWh": "kW", "kW": "W", "W": "kW"}.get(unit, "kWh")
-    account.warn(f"states no unit, so {unit} is assumed. To say another, give {setting('unit', other)}.")
+    other = f" If they are mean kW, the energy is {1 / hours:g} times less: give {setting('unit', 'kW')}."
+    account.warn(f"states no unit for its values, so {unit} is assumed.{other * may_be_kw}")
 
 
 def _of(run: EnergySeries) -> str:

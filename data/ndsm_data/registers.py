@@ -30,12 +30,10 @@ def settle_doubt(values: Floats, mean_kw: float, account: ReadReport) -> None:
     """Interval values that nearly only rise, at a level that a young or daily register could have too."""
     if np.count_nonzero(np.diff(values) > 0) < 8:
         return
-    flag = setting("readings", "cumulative")
     if mean_kw > _HIGH_KW:
-        raise account.error(
-            "the values nearly only rise, so they may be a running register or each interval's energy. "
-            f"Give {flag} or {setting('readings', 'interval')}."
-        )
+        problem = "the values nearly only rise, so they may be a running register or each interval's energy."
+        raise account.error(problem, {"readings": "cumulative"}, {"readings": "interval"})
+    flag = setting("readings", "cumulative")
     account.warn(
         f"the values nearly only rise, but were read as each interval's. For a register, give {flag}."
     )

@@ -15,7 +15,7 @@ from ndsm_data.sheets import Chunk
 from ndsm_data.timestamps import NO_OFFSET
 from ndsm_data.timing import TimeColumns
 
-_EXCEL_1970 = 25_569
+_EXCEL_1970, _BEFORE_2009 = 25_569, 14_244
 # A numbered period may lie past 24:00, so until `wall_clock` its day counts double.
 NUMBERED_DAY = 2 * DAY
 
@@ -59,7 +59,11 @@ def row_times(chunk: Chunk, timing: TimeColumns, order: DateOrder) -> RowTimes:
 
 def _numeric_dates(timing: TimeColumns, numbers: Callable[[Column], Floats]) -> RowTimes:
     first = numbers(timing.dates[0])
-    offset = np.full(len(first), NO_OFFSET if timing.date_form in ("serial", "parts") else 0)
+    offset = np.full(len(first), NO_OFFSET if timing.date_form in ("serial", "parts", "coded") else 0)
+    if timing.date_form == "coded":
+        day, period = np.divmod(first.astype(np.int64), 100)
+        valid = (day >= 1) & (day < 1_000) & (period >= 1) & (period <= 50)
+        return RowTimes(day + _BEFORE_2009, (period - 1) * 30 * MINUTE, offset, valid)
     if timing.date_form == "parts":
         year, month, day = (np.minimum(numbers(column), 9_999).astype(np.int64) for column in timing.dates)
         days, valid = timestamps.days_since_1970(year, month, day)

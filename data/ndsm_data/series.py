@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -18,11 +19,20 @@ Flow = Literal["import", "export"]
 MINUTE, HOUR, DAY = 60, 3_600, 86_400
 
 
-class NoReadingsError(InputError):
+Choice = dict[str, object]  # values for some fields of ReadOptions
+
+
+class Refusal(InputError):
+    def __init__(self, message: str, choices: Iterable[Choice] = ()) -> None:
+        super().__init__(message)
+        self.choices = list(choices)  # which may read the file, the likeliest first
+
+
+class NoReadingsError(Refusal):
     """The file holds something else than electricity readings. In a folder or an archive it is skipped."""
 
 
-@dataclass
+@dataclass(slots=True)
 class Series:
     """One channel of one household, in the file's order and without its empty values."""
 
@@ -39,10 +49,12 @@ class Series:
     read_at_end: bool = False  # a register stamped with the start of the interval that it closes
     named_register: bool = False
     named_power: bool = False
+    named_energy: bool = False
+    named_flow: bool = False
     converted: bool = False  # by a reader that has applied and noted the unit itself
 
 
-@dataclass
+@dataclass(slots=True)
 class EnergySeries:
     """One channel's energy. Intervals over an hour count in totals but say nothing of the day's shape."""
 
@@ -54,6 +66,7 @@ class EnergySeries:
     kwh: Floats
     from_net: bool = False  # export that was written as negative import
     short_days: frozenset[int] = frozenset()  # on which the clocks were put forward
+    step: int = 0  # if all intervals have this length, lie on its grid and are in order
 
     def __getitem__(self, rows: Mask | Ints) -> "EnergySeries":
         return replace(self, start=self.start[rows], seconds=self.seconds[rows], kwh=self.kwh[rows])
@@ -67,14 +80,16 @@ class ReadReport:
     facts: dict[str, str] = field(default_factory=dict)
     skipped: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    import_remedy: str | None = None  # for a file that seems to hold only export
+    alternatives: list[Choice] = field(default_factory=list)  # to what was guessed so far
+    as_import: list[Choice] = field(default_factory=list)  # for a file that seems to hold only export
+    implausible: str = ""
     _tallies: dict[str, tuple[int, str]] = field(default_factory=dict)
 
-    def error(self, problem: str) -> InputError:
-        return InputError(f"{self.name}: {problem}")
+    def error(self, problem: str, *choices: Choice) -> Refusal:
+        return Refusal(f"{self.name}: {problem}", choices or self.alternatives)
 
-    def no_readings(self, problem: str) -> NoReadingsError:
-        return NoReadingsError(f"{self.name}: {problem}")
+    def no_readings(self, problem: str, *choices: Choice) -> NoReadingsError:
+        return NoReadingsError(f"{self.name}: {problem}", choices)
 
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:
@@ -112,6 +127,11 @@ def excerpt(text: str, width: int = 60) -> str:
 def listed(names: Iterable[str], most: int = 8) -> str:
     quoted = [f"'{excerpt(name)}'" for name in names]
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")
+
+
+@lru_cache(maxsize=1_024)
+def repeated(value: int, count: int) -> Ints:
+    return np.broadcast_to(np.int64(value), count)
 
 
 def commonest(values: Ints) -> int:

@@ -38,6 +38,11 @@ class Texts:
         codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
         return cls(codes, distinct.tolist())
 
+    def filled_down(self, above: str) -> "Texts":
+        blank = np.array([not cell.strip() for cell in self.distinct])[self.codes]
+        rows = np.maximum.accumulate(np.where(blank, -1, np.arange(len(blank))))
+        return Texts(np.where(rows < 0, len(self.distinct), self.codes[rows]), [*self.distinct, above])
+
     def __getitem__(self, row: int | np.integer) -> str:
         return self.distinct[int(self.codes[row])]
 
@@ -68,6 +73,11 @@ class Sheet(ABC):
     usual_mark: str | None  # the decimal mark that this kind of file implies
     title = ""
     rivalled = False  # by another table of the file, so that its title tells them apart
+
+    def holding(self, rows: list[Row], *, rivalled: bool = False) -> "Sheet":
+        sheet = ListSheet(rows, self.description, self.usual_mark, self.title)
+        sheet.rivalled = rivalled or self.rivalled
+        return sheet
 
     @abstractmethod
     def rows(self) -> Iterator[Row]: ...
@@ -242,4 +252,5 @@ def _find_separator(lines: list[str]) -> str:
     dated = any(shape_of(cell) for line in lines for cell in _split(line, best)[:40])
     if not blank_fits or (fits[best] > len(lines) / 2 and (dated or best != ",")):
         return best
-    return min(blank_fits, key=lambda each: len({len(_split(line, each)) for line in lines}))
+    best = min(blank_fits, key=lambda each: len({len(_split(line, each)) for line in lines}))
+    return " " if all(line.split(" ") == _split(line, best) for line in lines) else best

@@ -37,8 +37,7 @@ def check_step(step: int, account: ReadReport) -> None:
         )
     if step > HOUR:
         raise account.no_readings(
-            f"its readings are {step // MINUTE} minutes apart, and the limit is 60. Download finer ones, or "
-            f"give {setting('interval_minutes', 60)} if the rest are missing."
+            f"its readings are {step // MINUTE} minutes apart, and the limit is 60. Download finer ones."
         )
 
 

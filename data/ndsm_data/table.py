@@ -1,84 +1,208 @@
 """The general table reader: from a sheet to series."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
+from ndsm_data import titles, words
+from ndsm_data.column_choice import TOLERANCE, size
 from ndsm_data.header import Column, Head, find_head
 from ndsm_data.labels import Labelled, flow_of, settled
 from ndsm_data.layout import TableLayout, find_layout
-from ndsm_data.options import ReadOptions, setting
+from ndsm_data.missing_dates import with_calendar, with_dates
+from ndsm_data.options import ReadOptions, Unit
 from ndsm_data.row_times import wall_clock
-from ndsm_data.series import DAY, HOUR, Floats, Flow, Ints, ReadReport, Series, listed
+from ndsm_data.series import (
+    DAY,
+    HOUR,
+    Floats,
+    Flow,
+    Ints,
+    NoReadingsError,
+    ReadReport,
+    Series,
+    excerpt,
+    listed,
+    repeated,
+)
 from ndsm_data.sheets import Sheet
-from ndsm_data.table_rows import RowGroup, RowReader, TableRows
+from ndsm_data.subtables import side_by_side, stacked
+from ndsm_data.table_rows import RowReader, TableRows
 from ndsm_data.timestamps import NO_OFFSET
-from ndsm_data.value_columns import Source
-from ndsm_data.words import REMARK, meaning
+from ndsm_data.value_columns import Source, doubts
+from ndsm_data.words import meaning
+
+# By a row's labels and its column's flow.
+Flows = dict[tuple[tuple[str, ...], Flow], Flow | None]
 
 
 def read_table(sheet: Sheet, options: ReadOptions, account: ReadReport) -> list[Series]:
-    head = find_head(sheet.sample, account)
-    layout = find_layout(head, options, account)
-    if not layout.household and (column := _unnamed_ids(layout)):
-        account.warn(
-            f"took {listed([column.name])} as the households, because it tells apart rows of one time. "
-            f"If it does not name households, give {setting('one_household', True)} to add them up."
+    sheet = with_dates(sheet)
+    readers = [] if len(stacked(sheet.sample)) > 1 else _readers([sheet], options, account)
+    if (not readers or readers[0].is_interrupted) and len(tables := stacked(sheet.rows())) > 1:
+        readers = _readers([sheet.holding(rows, rivalled=True) for rows in tables], options, account)
+    readers = readers or _readers([sheet], options, account)
+    names = [_name(reader, len(readers) > 1) for reader in readers]
+    owners = [
+        words.owner(
+            re.sub(r"\b\d{3,4}\b", "", titles.heading(it.head, it.sheet) + " " + it.layout.values[0].name)
         )
-        options = options.model_copy(update={"household_column": str(column.index + 1)})
-        layout = find_layout(head, options, account)
-    _describe(sheet, head, layout, account)
-    reader = RowReader(sheet, head, layout, options, account)
+        for it in readers
+    ]
+    flows: Flows = {}
     found: list[Labelled] = []
-    flows: dict[tuple[tuple[str, ...], Flow], Flow | None] = {}
-    empty = 0
-    for group, rows in reader.read():
-        for place, source in enumerate(layout.sources):
-            key = (group.labels, source.flow)
-            if key not in flows:
-                flows[key] = flow_of(*key, options)
-            if flow := flows[key]:
-                series = _series(group, rows, place, replace(source, flow=flow), reader, account)
-                empty += (rows.values.size if layout.days else len(rows.clock)) - len(series.values)
-                found.append(Labelled(group.labels, group.meter, series))
-    if empty:
-        account.skipped.append(f"{empty:,} empty value(s), which count as gaps")
+    for place, (reader, name, owner) in enumerate(zip(readers, names, owners, strict=True)):
+        if names.count(name) > 1:
+            name = f"table {place + 1} {name}".strip()
+        owner = reader.layout.title_household or (owner if len(set(owners) - {""}) > 1 else "")
+        found += _labelled(_told_apart(reader), name, owner or readers[0].layout.title_household, flows)
     _describe_labels(flows, options, account)
     return settled(found, options, account)
 
 
-def _unnamed_ids(layout: TableLayout) -> Column | None:
-    """A column of text, under a header that is not known, without which the first rows would collide."""
-    if layout.sources[0].household:
-        return None
-    keys = list(zip(*(column.cells for column in (*layout.timing.columns, *layout.keys)), strict=True))
-    if len(set(keys)) > 0.8 * len(keys):
-        return None
-    telling = [
-        column
-        for column in layout.unused
-        if column.kind == "text"
-        and not REMARK.search(column.said)
-        and len(column.filled) < len(keys)
-        and len(set(zip(keys, column.cells, strict=True))) > 0.95 * len(keys)
+def _readers(sheets: list[Sheet], options: ReadOptions, account: ReadReport) -> list[RowReader]:
+    readers, refusals = [], []
+    for sheet in sheets:
+        try:
+            head = find_head(sheet, account)
+            if (dated := with_calendar(sheet, head, account)) is not sheet:
+                sheet, head = dated, find_head(dated, account)
+            if len(tables := side_by_side(sheet, head)) > 1:
+                readers += _readers(tables, options, account)
+                continue
+            layout = find_layout(head, options, account)
+            if len(sheets) > 1 and not layout.days and not layout.timing.varies_within_days:
+                raise account.no_readings("holds daily totals. Download readings for every hour or finer.")
+            readers.append(RowReader(sheet, head, layout, options, account))
+        except NoReadingsError as refusal:
+            refusals.append(refusal)
+    if not readers:
+        raise refusals[0]
+    for each in refusals:
+        account.warn(f"skipped one of its tables: {str(each).removeprefix(account.name + ': ')}")
+    return readers
+
+
+def _name(reader: RowReader, several: bool) -> str:
+    """What a table's title says of all its rows, as a label would."""
+    head, sheet, layout = reader.head, reader.sheet, reader.layout
+    title, firm = titles.direction(head, sheet)
+    said = [
+        meaning(text)
+        for text in (layout.values[0].name, *(c for it in layout.labels for c in it.filled[:50]))
     ]
-    return telling[0] if len(telling) == 1 else None
+    if any(it.flow == "export" for it in (*said, *layout.sources)) or (
+        not firm and any(it.flow for it in said)
+    ):
+        title = ""
+    heading = titles.heading(head, sheet) if sheet.rivalled else ""
+    column = layout.values[0].name if several and len(layout.values) == 1 else ""
+    if meaning(title).flow == "export":
+        return title
+    return excerpt(" ".join(filter(None, [heading or title * sheet.rivalled, column])), 200)
+
+
+def _told_apart(reader: RowReader) -> RowReader:
+    """Where rows of one time contradict each other, a column that was not understood may tell them apart."""
+    layout, account, first = reader.layout, reader.account, reader
+
+    def read(**changes: Any) -> RowReader:
+        unused = [
+            each for each in layout.unused if each not in (changes.get("household"), *changes["labels"])
+        ]
+        return RowReader(
+            first.sheet, first.head, replace(layout, unused=unused, **changes), first.options, account
+        )
+
+    suspects = [each for each in layout.unused if each.kind in ("text", "empty") or each.is_code]
+    suspects = [each for each in suspects if not words.REMARK.search(each.said)]
+    while suspects and reader.conflicts > max(4, TOLERANCE * reader.rows):
+        suspects.sort(key=lambda each: len(each.filled) < 2)
+        trials = (read(labels=[*reader.layout.labels, each]) for each in suspects[:6])
+        best = min(
+            (it for it in trials if len(it.groups) < it.rows / 5 + 9),
+            key=lambda it: it.conflicts,
+            default=reader,
+        )
+        if best.conflicts > 0.7 * reader.conflicts:
+            return first
+        reader = best
+        suspects.remove(reader.layout.labels[-1])
+    for column in reader.layout.labels[len(layout.labels) :] if not layout.household else ():
+        cells = {group.spelled[-1] for group in reader.groups if group.spelled} | set(column.filled)
+        if not any(meaning(cell).says_energy or meaning(cell).appliance for cell in column.filled) and (
+            len(cells) > 4 or all(map(words.owner, column.filled))
+        ):
+            account.warn(
+                f"took {listed([column.name])} as the households, because it tells apart rows of one time."
+            )
+            return read(
+                household=column, labels=[each for each in reader.layout.labels if each is not column]
+            )
+    return reader
+
+
+def _labelled(reader: RowReader, name: str, owner: str | None, flows: Flows) -> list[Labelled]:
+    layout, options, account = reader.layout, reader.options, reader.account
+    _describe(reader.sheet, reader.head, layout, account)
+    reader.report()
+    if not layout.household:
+        account.alternatives += [{"household_column": reader.head.option(each)} for each in layout.labels]
+    if layout.sources[0].flow == "export" and not layout.days:
+        account.as_import.append({"column": (reader.head.option(layout.values[0]),)})
+    title = (words.spaced(name),) if name else ()
+    meanings = words.meanings({label for group in reader.groups for label in group.labels}.union(title))
+    found, empty = [], 0
+    doubtful = {source.column: 0.0 for source in layout.sources if source.doubtful}
+    for group, rows in reader.grouped():
+        labels, spelled = group.labels + title, group.spelled + (name,) * len(title)
+        for place, source in enumerate(layout.sources):
+            if (key := (labels, source.flow)) not in flows:
+                flows[key] = flow_of(labels, [meanings[each] for each in labels], source.flow, options)
+            if (flow := flows[key]) and source.doubtful:
+                doubtful[source.column] += size(rows.values[:, place])
+            elif flow:
+                series = _series(rows, place, source, group.labels, reader)
+                series.household, series.flow = source.household or group.household or owner, flow
+                empty += (rows.values.size if layout.days else len(rows.clock)) - len(series.values)
+                found.append(Labelled(labels, spelled, group.meter, series))
+    for flow in {source.flow for source in layout.sources if source.doubtful}:
+        sources = [each for each in layout.sources if each.flow == flow and doubtful.get(each.column)]
+        total = sum(size(each.series.values) for each in found if each.series.flow == flow)
+        if sum(doubtful[each.column] for each in sources) > TOLERANCE * total:
+            raise doubts(reader.head, layout.sources, sources, account)
+    if empty:
+        account.skipped.append(f"{empty:,} empty value(s), which count as gaps")
+    return found
+
+
+@lru_cache(maxsize=1_024)
+def _stated(*texts: str) -> tuple[list[Unit], dict[str, Any]]:
+    said = [meaning(text) for text in texts]
+    return sorted({it.unit for it in said if it.unit}), {
+        "named_register": any(it.register for it in said),
+        "named_power": any(it.power for it in said),
+        "named_energy": any(it.energy for it in said),
+        "named_flow": any(it.flow for it in said),
+    }
 
 
 def _series(
-    group: RowGroup, rows: TableRows, place: int, source: Source, reader: RowReader, account: ReadReport
+    rows: TableRows, place: int, source: Source, labels: tuple[str, ...], reader: RowReader
 ) -> Series:
-    layout = reader.layout
+    layout, account = reader.layout, reader.account
     clock, values, offset = rows.clock, rows.values[:, place], rows.offset
     step = layout.days.step if layout.days else layout.timing.step
     if layout.days:
         clock, values = (clock[:, None] + layout.days.seconds).ravel(), rows.values.ravel()
         offset = None if offset is None else offset.repeat(len(layout.days.seconds))
-    elif not step:
+    elif not step and not reader.in_order:
         clock = _midnight_ends_its_date(clock)
-    known = ~np.isnan(values)
-    if not known.all():
+    if reader.has_gaps and not (known := ~np.isnan(values)).all():
         clock, values, offset = clock[known], values[known], None if offset is None else offset[known]
     if reader.is_numbered and step:
         clock, values = _numbered(clock, values, step, account)
@@ -89,28 +213,18 @@ def _series(
                 "some time stamps state a UTC offset and others do not. Write them all alike."
             )
         offset = None
-    said = [meaning(each) for each in (*group.labels, reader.numbers.unit or "", source.column.name)]
-    if len(units := {it.unit for it in said if it.unit}) > 1 and not reader.options.unit:
-        raise account.error(
-            f"the header and the rows state different units, {listed(sorted(units))}. "
-            f"Give {setting('unit', min(units))}, with the right one."
-        )
-    power = any(it.power for it in said)
-    title_unit = None if power and layout.title_unit not in ("W", "kW") else layout.title_unit
+    units, named = _stated(*labels, reader.numbers.unit or "", source.column.name, reader.hint)
+    if len(units) > 1 and not reader.options.unit:
+        problem = f"the header and the rows state different units, {listed(units)}."
+        raise account.error(problem, *({"unit": unit} for unit in units))
+    title_unit = None if named["named_power"] and layout.title_unit not in ("W", "kW") else layout.title_unit
     return Series(
-        household=source.household or group.household or layout.title_household,
-        channel=source.channel,
-        flow=source.flow,
-        clock=clock,
-        values=values,
-        unit=next((it.unit for it in said if it.unit), title_unit),
-        offset=offset,
-        seconds=np.broadcast_to(step, clock.shape) if step else None,
+        None, source.channel, source.flow, clock, values, units[0] if units else title_unit, offset,
+        seconds=repeated(step, len(clock)) if step else None,
         stamp="start" if step else layout.timing.stamp,
         read_at_end=reader.is_numbered or (layout.timing.has_end and not reader.options.stamp),
-        named_register=any(it.register for it in said),
-        named_power=power,
-    )
+        **named,
+    )  # fmt: skip
 
 
 def _numbered(clock: Ints, values: Floats, step: int, account: ReadReport) -> tuple[Ints, Floats]:
@@ -124,15 +238,15 @@ def _numbered(clock: Ints, values: Floats, step: int, account: ReadReport) -> tu
 
 def _midnight_ends_its_date(clock: Ints) -> Ints:
     """Some files write 24:00 as 00:00 of the date that it ends: 23:30, 00:00, then the next date."""
-    if (clock[1:] >= clock[:-1]).all():
-        return clock
+    new = np.r_[True, clock[1:] != clock[:-1]]
+    order = -1 if np.count_nonzero(np.diff(clock) < 0) > new.sum() / 2 else 1
+    clock = clock[new][::order]
     steps = np.diff(clock, append=clock[-1] + 2 * DAY)
     late = np.flatnonzero((steps[:-1] <= HOUR - DAY) & (steps[:-1] > -DAY)) + 1
-    late = late[(clock[late] % DAY == 0) & (steps[late] > DAY) & (steps[np.maximum(late - 2, 0)] > 0)]
-    if len(late):
-        clock = clock.copy()
-        clock[late] += DAY
-    return clock
+    late = late[(clock[late] % DAY == 0) & (steps[np.maximum(late - 2, 0)] > 0)]
+    # The others start a day that stands twice, unless most are of this kind.
+    clock[late if 2 * np.count_nonzero(steps[late] > DAY) > len(late) else late[steps[late] > DAY]] += DAY
+    return clock[::order][np.cumsum(new) - 1]
 
 
 def _describe(sheet: Sheet, head: Head, layout: TableLayout, account: ReadReport) -> None:
@@ -164,12 +278,13 @@ def _roles(layout: TableLayout) -> Iterator[tuple[str, list[Column]]]:
         yield "values", layout.values
     else:
         for flow in ("import", "export"):
-            yield flow, [source.column for source in layout.sources if source.flow == flow]
+            yield (
+                flow,
+                [source.column for source in layout.sources if source.flow == flow and not source.doubtful],
+            )
 
 
-def _describe_labels(
-    flows: dict[tuple[tuple[str, ...], Flow], Flow | None], options: ReadOptions, account: ReadReport
-) -> None:
+def _describe_labels(flows: Flows, options: ReadOptions, account: ReadReport) -> None:
     by_flow: dict[Flow | None, list[str]] = {}
     for (labels, column_flow), flow in flows.items():
         if labels and column_flow == "import":
@@ -183,17 +298,13 @@ def _describe_labels(
         return
     present = [label for texts in by_flow.values() for label in texts]
     if options.channel:
-        raise account.error(
+        raise account.no_readings(
             f"no row is labelled {listed(options.channel)}. The labels are: {listed(present)}."
         )
-    if "export" in flows.values():
-        remedy = (
-            setting("channel", by_flow["export"][0]) if "export" in by_flow else setting("column", "NAME")
-        )
-        account.import_remedy = remedy
-    else:
+    if "export" not in flows.values():
         kind = "prices" if all(meaning(label).price for label in present) else "other quantities"
         raise account.no_readings(
             f"holds only {kind} ({listed(present)}), not electricity readings. Download the electricity "
-            f"consumption instead, or give {setting('channel', 'LABEL')}."
+            "consumption instead."
         )
+    account.as_import += [{"channel": (excerpt(label, 200),)} for label in by_flow.get("export", [])[:4]]

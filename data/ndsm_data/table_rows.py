@@ -1,7 +1,7 @@
 """One pass over a table that keeps only numbers: each row's group, time and values."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ndsm_data import limits, words
+from ndsm_data.clock_changes import is_autumn_change
 from ndsm_data.date_order import find_date_order
-from ndsm_data.header import Head, kind_of
-from ndsm_data.layout import TableLayout, clean_id
+from ndsm_data.header import Head, clean_id, kind_of
+from ndsm_data.layout import TableLayout
 from ndsm_data.numbers import Numbers, is_gap, unit_after
 from ndsm_data.options import ReadOptions
 from ndsm_data.row_times import NUMBERED_DAY, row_times
 from ndsm_data.series import DAY, Floats, Ints, Mask, ReadReport, listed
-from ndsm_data.sheets import Chunk, ColumnRequest, Sheet
+from ndsm_data.sheets import Chunk, Sheet
 from ndsm_data.timestamps import NO_OFFSET
 from ndsm_data.words import meaning
 
@@ -28,6 +29,7 @@ class RowGroup:
     household: str | None
     meter: str
     labels: tuple[str, ...]
+    spelled: tuple[str, ...] = field(compare=False)  # the labels as the file has them
 
 
 @dataclass
@@ -45,7 +47,7 @@ class RowReader:
         self.options = options
         self.numbers = _number_reader(sheet, layout, options, account)
         date = layout.timing.dates[0]
-        column = sheet.chunks(self._request([date.index]))
+        column = sheet.chunks(head.request([date.index], [], None))
         self.order = options.date_order or find_date_order(
             date.filled, (chunk.texts[date.index].distinct for chunk in column), account
         )
@@ -55,24 +57,30 @@ class RowReader:
         self.groups: dict[RowGroup, int] = {}
         self.parts: dict[str, list[NDArray[Any]]] = {"group": [], "clock": [], "offset": [], "values": []}
         self.problems: list[tuple[int, str]] = []
-        self.notes: list[int] = []  # the first lines of mere text
+        self.notes: list[tuple[int, bool]] = []  # the first lines of mere text, and whether of a total
         self.broken = self.rows = self.remarks = self.last_line = 0
+        self.above = {column.index: "" for column in layout.keys if column.is_written_once}
+        self.hint = "energy" * any(
+            meaning(it.name).register and it.filled != ["0"] for it in layout.unused[:50]
+        )
+        self._read()
 
-    def read(self) -> Iterator[tuple[RowGroup, TableRows]]:
+    def _read(self) -> None:
         texts = [column.index for column in (*self.layout.timing.columns, *self.layout.keys)]
-        for chunk in self.sheet.chunks(self._request(texts, with_values=True)):
+        values = [column.index for column in self.layout.values]
+        for chunk in self.sheet.chunks(self.head.request(texts, values, self.numbers.mark)):
             self._add(chunk)
-            if self.rows * len(self.layout.values) > limits.READINGS:
+            if self.rows * len(values) > limits.READINGS:
                 raise self.account.error(f"over the limit of {limits.READINGS:,} readings. Split the file.")
             if self.broken > max(1_000, self.rows):
                 break
-        self._report()
-        return self._grouped()
+        self.conflicts = self._sort() if self.rows else 0
 
-    def _request(self, texts: list[int], *, with_values: bool = False) -> ColumnRequest:
-        values = [column.index for column in self.layout.values] if with_values else []
-        head = self.head
-        return ColumnRequest(head.first_line, head.width, len(head.columns), texts, values, self.numbers.mark)
+    @property
+    def is_interrupted(self) -> bool:
+        """Whether the rows could be those of more than one table."""
+        among = any(line < self.last_line for line, _ in self.notes)
+        return bool(self.conflicts or among or self.broken > 3 or (self.notes and self.broken))
 
     def _add(self, chunk: Chunk) -> None:
         for line, cells in chunk.misfits:
@@ -80,6 +88,9 @@ class RowReader:
                 self._broken(line, f"it has {len(cells)} cells, and the other rows have {self.head.width}")
         if not len(chunk.lines):
             return
+        for place, above in self.above.items():
+            chunk.texts[place] = chunk.texts[place].filled_down(above)
+            self.above[place] = chunk.texts[place][-1]
         times = row_times(chunk, self.layout.timing, self.order)
         group = self._group_codes(chunk)
         keep = times.valid & (group >= 0)
@@ -111,7 +122,7 @@ class RowReader:
         for place, column in enumerate(self.layout.keys):
             texts = chunk.texts[column.index]
             codes = pd.factorize(codes * len(texts.distinct) + texts.codes)[0] if place else texts.codes
-        examples = np.empty(codes.max() + 1, np.int64)
+        examples = np.zeros(codes.max() + 1, np.int64)
         examples[codes] = np.arange(len(codes))
         return np.array([self._group_code(chunk, row) for row in examples.tolist()], np.int32)[codes]
 
@@ -121,10 +132,10 @@ class RowReader:
         if household is not None and (not household or words.TOTAL.fullmatch(household.lower())):
             return -1
         meter = clean_id(chunk.texts[layout.meter.index][row]) if layout.meter else ""
-        labels = (_label(column.said, chunk.texts[column.index][row]) for column in layout.labels)
-        return self.groups.setdefault(
-            RowGroup(household, meter, tuple(filter(None, labels))), len(self.groups)
-        )
+        cells = [(column, chunk.texts[column.index][row]) for column in layout.labels]
+        labels = {label: cell for column, cell in cells if (label := _label(column.said, cell))}
+        group = RowGroup(household, meter, tuple(labels), tuple(labels.values()))
+        return self.groups.setdefault(group, len(self.groups))
 
     def _without_place(self, chunk: Chunk, row: int, has_time: bool) -> None:
         if self.broken > max(1_000, self.rows + len(chunk.lines) // 20):
@@ -148,8 +159,8 @@ class RowReader:
         if has_data and not is_total:
             return False
         self.remarks += bool(said)
-        if not is_total and not self.known_texts.issuperset(said) and len(self.notes) < 100:
-            self.notes.append(line)
+        if not has_data and not self.known_texts.issuperset(said) and len(self.notes) < 100:
+            self.notes.append((line, is_total))
         return True
 
     def _broken(self, line: int, cause: str) -> None:
@@ -157,10 +168,10 @@ class RowReader:
         if len(self.problems) < 100:
             self.problems.append((line, cause))
 
-    def _report(self) -> None:
+    def report(self) -> None:
         if self.remarks:
             self.account.skipped.append(f"{self.remarks:,} row(s) of totals, notes or repeated headers")
-        if among := [line for line in self.notes if line < self.last_line]:
+        if among := [line for line, is_total in self.notes if line < self.last_line and not is_total]:
             more = " and later lines like it" if len(among) > 1 else ""
             self.account.warn(
                 f"line {min(among)}: no date and value among the readings, so it was skipped{more}."
@@ -174,26 +185,38 @@ class RowReader:
             self.account.warn(f"{problem}, so it was skipped.")
         self.account.tally("{count} more broken rows or values were skipped.", self.broken - len(shown))
 
-    def _grouped(self) -> Iterator[tuple[RowGroup, TableRows]]:
+    def _sort(self) -> int:
+        """Puts each group's rows together, and counts those that contradict another of their time."""
         group = np.concatenate(self.parts.pop("group"))
         order = np.argsort(group, kind="stable") if (group[1:] < group[:-1]).any() else slice(None)
-        ends = np.cumsum(np.bincount(group, minlength=len(self.groups))).tolist()
+        self.ends = np.cumsum(np.bincount(group, minlength=len(self.groups)))
         stated = any(len(part) and part.max() != NO_OFFSET for part in self.parts["offset"])
         offset = np.concatenate(self.parts.pop("offset"))[order] if stated else None
         clock, values = (np.concatenate(self.parts.pop(name))[order] for name in ("clock", "values"))
+        self.all = TableRows(clock, offset, values)
+        back = np.flatnonzero(clock[1:] <= clock[:-1]) + 1
+        self.in_order, self.has_gaps = bool(np.isin(back, self.ends).all()), bool(np.isnan(values).any())
+        if self.in_order:
+            return 0
+        keys = (group[order].astype(np.int64) << 34) + clock
+        rows = np.argsort(keys, kind="stable")
+        twice = np.flatnonzero(np.diff(keys[rows]) == 0)
+        a, b = rows[twice], rows[twice + 1]
+        differ = (np.abs(values[a] - values[b]) > 0).any(axis=1)
+        autumn = is_autumn_change(clock[a] // (NUMBERED_DAY if self.is_numbered else DAY))
+        return int(np.count_nonzero(differ & ~autumn))
+
+    def grouped(self) -> Iterator[tuple[RowGroup, TableRows]]:
+        clock, offset, values, ends = self.all.clock, self.all.offset, self.all.values, self.ends.tolist()
         for each, start, end in zip(self.groups, [0, *ends], ends, strict=False):
             if end > start:
-                yield (
-                    each,
-                    TableRows(
-                        clock[start:end], None if offset is None else offset[start:end], values[start:end]
-                    ),
-                )
+                rows = slice(start, end)
+                yield each, TableRows(clock[rows], None if offset is None else offset[rows], values[rows])
 
 
 def _label(header: str, cell: str) -> str:
     """What a cell says of its row's channel. A remark on quality must not split a channel in two."""
-    label = " ".join(words.ESTIMATED.sub(" ", words.plain(cell)).split())
+    label = " ".join(words.ESTIMATED.sub(" ", words.spaced(cell)).split())
     # Anywhere but under "unit", a lone W is west or winter.
     return "" if is_gap(label) or (label == "w" and not words.UNIT_HEADER.search(header)) else label
 

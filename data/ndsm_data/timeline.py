@@ -139,11 +139,11 @@ def _once(line: ReadingTimeline, series: Series, account: ReadReport) -> Reading
     conflicts = int(np.count_nonzero(differs))
     first = moment((line.instant + line.shift)[differs.argmax()])
     first += f" of household {listed([series.household])}" if series.household else ""
-    if conflicts > max(len(line.instant) / 5, 4):
+    if conflicts > max(len(line.instant) / 10, 4):
         raise account.error(
-            f"{conflicts:,} times have several different values, the first {first}. If a column tells "
-            f"households apart, give {setting('household_column', 'NAME')}. If one tells import from export, "
-            f"give {setting('channel', 'LABEL')}. If the times lack AM and PM, save the file with 24 hours."
+            f"{conflicts:,} times have several different values, the first {first}, and no column tells them "
+            "apart. Add one that names the household or the direction, or split the file. If the times lack "
+            "AM and PM, or a spreadsheet has rounded the ids, download the file again."
         )
     account.tally(
         "{count} time(s) have two different values, the first {first}. The later row counts.",

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 from ndsm_data import timestamps, words
@@ -9,7 +10,7 @@ from ndsm_data.header import Column, Head
 from ndsm_data.options import ReadOptions, Stamp, setting
 from ndsm_data.series import DAY, HOUR, MINUTE, ReadReport, listed
 
-DateForm = Literal["text", "seconds", "milliseconds", "serial", "parts"]
+DateForm = Literal["text", "seconds", "milliseconds", "serial", "parts", "coded"]
 TimeForm = Literal["clock", "numbered", "hhmm", "fraction"]
 _RANGES: dict[DateForm, tuple[float, float]] = {
     "seconds": (9e8, 4e9),
@@ -34,7 +35,7 @@ class TimeColumns:
     def columns(self) -> list[Column]:
         return [*self.dates, *(column for column in (self.time, self.minute) if column)]
 
-    @property
+    @cached_property
     def has_end(self) -> bool:
         """Whether the stamps are starts, and another column has the ends."""
         return self.stamp == "start" and any(words.END.search(column.said) for column in self.others)
@@ -61,6 +62,9 @@ def find_timing(head: Head, options: ReadOptions, account: ReadReport, values: l
     named = [head.find(name, "time_column", account) for name in options.time_column or ()]
     columns = [column for column in head.columns if column not in values]
     forms = {column: form for column in columns if (form := _date_form(column, column in named))}
+    if set(forms.values()) <= {"serial"} and (coded := [it for it in columns if _is_coded(it, it in named)]):
+        account.warn(f"took {listed([coded[0].name])} as a day from 2009-01-01, then its half hour.")
+        return TimeColumns(coded[:1], "coded", coded[:1], step=30 * MINUTE, stamp="start")
     parts = {part: _part(columns, part) for part in words.DATE_PARTS}
     clocks = [column for column in columns if column not in forms and _time_form(column, column in named)]
     others = [*forms, *clocks, *(column for column in parts.values() if column)]
@@ -76,8 +80,9 @@ def find_timing(head: Head, options: ReadOptions, account: ReadReport, values: l
         timing = TimeColumns([year, month, day], "parts", others)
     else:
         raise account.no_readings(
-            f"none of the columns {listed(column.name for column in head.columns)} holds dates. If one does, "
-            f"give {setting('time_column', 'NAME')}; dates such as 2024-03-01 18:30 are always understood."
+            f"none of the columns {listed(column.name for column in head.columns)} holds dates. Dates such "
+            "as 2024-03-01 18:30 are always understood.",
+            *({"time_column": (head.option(each),)} for each in columns[:30] if _date_form(each, True)),
         )
     clocks = [column for column in named if column in clocks] or ([] if timing.varies_within_days else clocks)
     if clocks:
@@ -88,6 +93,12 @@ def find_timing(head: Head, options: ReadOptions, account: ReadReport, values: l
 def _floats(column: Column) -> list[float]:
     cells = (cell.strip().replace(",", ".") for cell in column.filled)
     return [float(cell) for cell in cells if re.fullmatch(r"\d+(\.\d+)?", cell)]
+
+
+def _is_coded(column: Column, named: bool) -> bool:
+    """Three digits for the day and two for its half hour."""
+    codes = [re.fullmatch(r"\d{1,3}(0[1-9]|[1-4]\d|50)", cell.strip()) for cell in column.filled]
+    return all(codes) and len({code[1] for code in codes if code}) >= (1 if named else 40)
 
 
 def _date_form(column: Column, named: bool) -> DateForm | None:
@@ -188,7 +199,8 @@ def _with_time(
     if step is None:
         raise account.error(
             f"{listed([time.name])} numbers the periods of a day up to {max(numbers):.0f}, which does "
-            f"not tell their length. Give {setting('interval_minutes', 30)}, with the right number."
+            "not tell their length.",
+            *({"interval_minutes": n} for n in (60, 30, 15, 10, 5) if n * max(numbers) <= 1_500),
         )
     if options.stamp and step == HOUR:
         first = int(options.stamp == "end")

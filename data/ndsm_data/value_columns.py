@@ -4,13 +4,13 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from ndsm_data import timestamps, words
-from ndsm_data.column_choice import add_up, narrowed
+from ndsm_data import words
+from ndsm_data.column_choice import choose
 from ndsm_data.header import Column, Head
-from ndsm_data.options import ReadOptions, Stamp, setting
-from ndsm_data.series import DAY, MINUTE, Flow, Ints, NoReadingsError, ReadReport, commonest, listed
-from ndsm_data.timing import period_seconds
+from ndsm_data.options import ReadOptions
+from ndsm_data.series import Choice, Floats, Flow, NoReadingsError, ReadReport, Refusal, listed
 from ndsm_data.words import Meaning, meaning
 
 _CODE = re.compile(r"[a-z]\d{1,3}|max")
@@ -22,66 +22,7 @@ class Source:
     flow: Flow
     channel: str = ""
     household: str | None = None  # where each household has its column
-
-
-@dataclass(frozen=True)
-class DayColumns:
-    """The columns of a table with a row for each day."""
-
-    columns: list[Column]
-    seconds: Ints  # of the day, at which each starts
-    step: int
-    numbered: bool
-    stamp: Stamp
-
-
-def day_columns(head: Head, options: ReadOptions, account: ReadReport) -> DayColumns | None:
-    columns = [column for column in head.columns if column.kind not in ("date", "time")]
-    names = [words.without_quantity(column.name) for column in columns[:3_000]]
-    if any(re.fullmatch(r"22h? ?- ?23h?", name) for name in names):
-        names = [re.sub(r"^(\d\d?)h? ?- ?(\d\d?)h?$", r"\1:00-\2:00", name) for name in names]
-    names = [re.sub(r"^[^\W\d]+[\s_]*(?=\d\d?:\d\d)", "", name) for name in names]
-    if sum(bool(re.fullmatch(r"\d\d?[03]0|\d\d?[14]5", name)) for name in names) >= 23 and "2300" in names:
-        names = [re.sub(r"^(\d{0,2}?)(\d\d?)$", lambda m: f"{m[1] or 0}:{m[2]:0>2}", name) for name in names]
-    parsed = timestamps.parse(names, "dmy")
-    timed = np.flatnonzero(parsed.has_time & ~parsed.has_date)
-    if len(timed) >= 4:
-        shape = timestamps.shape_of(names[timed[0]])
-        stamp = "start" if shape and shape.is_range else options.stamp
-        return _timed([columns[n] for n in timed], parsed.second[timed], stamp, account)
-    return _numbered(columns)
-
-
-def _timed(columns: list[Column], seconds: Ints, stamp: Stamp | None, account: ReadReport) -> DayColumns:
-    if np.median(np.diff(seconds)) < 0:
-        columns, seconds = columns[::-1], seconds[::-1]
-    step = commonest(np.diff(seconds) % DAY)
-    if not step or step % MINUTE:
-        raise account.error(
-            "the header's times of day repeat or are not whole minutes. Keep one set of them."
-        )
-    if seconds[0] % step == step - MINUTE and step > MINUTE:  # 00:29, 00:59
-        seconds = seconds + MINUTE
-    stamp = stamp or ("end" if seconds[-1] % DAY == 0 and seconds[0] == step else "start")
-    # A day that starts at 06:00 runs on into the next date.
-    seconds = seconds + DAY * np.r_[0, np.cumsum(np.diff(seconds) < -DAY / 2)]
-    return DayColumns(columns, seconds - (step if stamp == "end" else 0), step, False, stamp)
-
-
-def _numbered(columns: list[Column]) -> DayColumns | None:
-    families: dict[str, list[tuple[int, Column]]] = {}
-    for column in columns:
-        if match := re.fullmatch(r"(\D*)(\d{1,4})(\D*)", column.said):
-            families.setdefault(f"{match[1]}#{match[3]}", []).append((int(match[2]), column))
-    for name, family in families.items():
-        numbers = np.array([number for number, _ in family])
-        step = period_seconds(len(family))
-        holds_values = any(column.kind == "number" for _, column in family)
-        is_other = words.household_rank(name) is not None or meaning(name).price or words.REMARK.search(name)
-        if step and holds_values and not is_other and numbers[0] <= 1 and (np.diff(numbers) == 1).all():
-            seconds = (numbers - numbers[0]) * step
-            return DayColumns([column for _, column in family], seconds, step, True, "start")
-    return None
+    doubtful: bool = False  # not understood, so it must be negligible
 
 
 def value_sources(
@@ -93,27 +34,158 @@ def value_sources(
     exports = [head.find(name, "export_column", account) for name in options.export_column or ()]
     rest = [column for column in numeric if column not in imports + exports]
     codes_are_names = not has_ids and not imports and _codes_are_names(rest)
+    meanings = words.meanings([each.name for each in rest])
     said = {
-        each: meaning("" if codes_are_names and _CODE.fullmatch(each.said) else each.name) for each in rest
+        each: meaning("") if codes_are_names and _CODE.fullmatch(each.said) else meanings[each.name]
+        for each in rest
     }
-    usable = {column: it for column, it in said.items() if not _is_other(column, it)}
-    exporting = [column for column, it in usable.items() if it.flow == "export" and not it.both_ways]
-    importing = [column for column in usable if column not in exporting]
-    wide = not options.layout and not has_ids and not imports and _are_households(importing, said)
-    if wide or options.layout == "wide":
-        sources = _wide(imports or importing, exports or exporting, account)
-        _warn_of_unused([] if imports else [each for each in rest if each not in usable], account)
-        return sources
-    if not any(column.kind == "number" for column in (*imports, *exports, *usable)):
+    said = {column: it for column, it in said.items() if not _is_other(column, it)}
+    if not any(column.kind == "number" for column in (*imports, *exports, *said)):
         raise _no_energy(head, numeric, account)
-    imports = imports or _chosen(importing, "column", has_ids, account)
-    exports = exports or _chosen(exporting, "export_column", has_ids, account)
-    flows: dict[Flow, list[Column]] = {"import": imports, "export": exports}
-    return [
-        Source(column, flow, f"{column.said} ({column.index + 1})" if len(columns) > 1 else "")
-        for flow, columns in flows.items()
-        for column in columns
-    ]
+    if options.layout == "wide" and imports:
+        exports = exports or [column for column, it in said.items() if _flow(it) == "export"]
+        named: dict[Flow, list[Column]] = {"import": imports, "export": exports}
+        return [Source(each, flow, each.said, _name(each)) for flow in named for each in named[flow]]
+    homes = {}
+    if options.layout == "wide" or not (options.layout or has_ids or imports):
+        homes = _by_id(said, account) or _by_name(head, said, options, account)
+    if not homes:
+        return _sources(said, imports, exports, None)
+    sources = [Source(column, "export", household=_name(column)) for column in exports]
+    for name, columns in homes.items():
+        sources += _sources({column: said[column] for column in columns}, [], [], name)
+    return sources
+
+
+def doubts(head: Head, sources: list[Source], doubtful: list[Source], account: ReadReport) -> Refusal:
+    flow, household = doubtful[0].flow, doubtful[0].household
+    kept = [it.column for it in sources if (it.flow, it.household, it.doubtful) == (flow, household, False)]
+    others = [it.column for it in doubtful if (it.flow, it.household) == (flow, household)]
+    sets = [kept, *([each] for each in others[:6]), kept + others]
+    key = "column" if flow == "import" else "export_column"
+    choices: list[Choice] = [{key: tuple(map(head.option, each))} for each in sets if len(each) <= 12]
+    said = [meaning(column.name) for column in kept + others]
+    if flow == "import" and not any(it.appliance or it.part or it.total for it in said):
+        choices.insert(len(choices) * (len(others) <= 6), {"layout": "wide"})
+    names = listed(column.name for column in kept + others)
+    problem = (
+        f"the columns {names} could each be the {flow}ed energy, or a part of it. Delete those that are not."
+    )
+    return account.error(problem, *(choices if household is None else []))
+
+
+def _flow(said: Meaning) -> Flow:
+    return "export" if said.flow == "export" and not said.both_ways else "import"
+
+
+def _name(column: Column) -> str:
+    return words.without_quantity(column.name) or column.name
+
+
+def _values(column: Column) -> Floats:
+    cells = pd.Series(column.cells, dtype=object).str.replace(",", ".")
+    values = pd.to_numeric(cells, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    return values / (1e3 if meaning(column.name).unit in ("W", "Wh") else 1)
+
+
+def _sources(
+    said: dict[Column, Meaning], imports: list[Column], exports: list[Column], home: str | None
+) -> list[Source]:
+    """One household's."""
+    if len(said) > 1:
+        said = {each: it for each, it in said.items() if each.kind == "number"} or said
+        said = {each: it for each, it in said.items() if it.says_energy or not each.is_code} or said
+    has_export = bool(exports) or any(it.flow == "export" for it in said.values())
+    sources: list[Source] = []
+    named: dict[Flow, list[Column]] = {"import": imports, "export": exports}
+    for flow, columns in named.items():
+        rivals = {each: it for each, it in said.items() if _flow(it) == flow}
+        if (
+            sources
+            and (first := meaning(sources[0].column.name))
+            and (first.net or first.whole)
+            and not first.flow
+        ):
+            # What was generated and used at home never reached the grid.
+            signed = (_values(sources[0].column) < 0).any() or first.net or "grid" in sources[0].column.said
+            rivals = {each: it for each, it in rivals.items() if not (it.generation and signed)}
+        kept, doubtful = (columns, []) if columns else choose(rivals, _values, has_export)
+        sources += [Source(it, flow, f"{it.said} ({it.index + 1})" * (len(kept) > 1), home) for it in kept]
+        sources += [Source(it, flow, "", home, doubtful=True) for it in doubtful]
+    return sources
+
+
+def _by_id(said: dict[Column, Meaning], account: ReadReport) -> dict[str, list[Column]]:
+    """The columns of each household, where the headers hold the ids of several."""
+    groups: dict[str, list[Column]] = {}
+    for column in said:
+        groups.setdefault("" if column.name.startswith("column ") else words.owner(column.name), []).append(
+            column
+        )
+    loads = {
+        key: [said[each] for each in group if _flow(said[each]) == "import"] for key, group in groups.items()
+    }
+    owners = {key for key, load in loads.items() if key and not all(it.appliance for it in load)}
+    mains = [key for key, load in loads.items() if any(it.whole for it in load)]
+    if len(owners) < 2 or (len(mains) == 1 and words.household_rank(min(owners)) is None):
+        return {}
+    homes: dict[str, list[Column]] = {}
+    for key, group in groups.items():
+        told = [
+            it
+            for it in map(said.__getitem__, group)
+            if it.flow or it.whole or it.part or it.appliance or it.total
+        ]
+        if not key:
+            group = [each for each in group if said[each] not in told and not each.is_code]
+        if not key or not told:
+            for column in group:
+                homes.setdefault(_name(column), []).append(column)
+        elif key in owners or not loads[key]:
+            main = [each for each in group if said[each].imported] or [
+                each for each in group if said[each] in told
+            ]
+            names = {_name(each) for each in main if not said[each].appliance}
+            name = min(names, default="")
+            homes.setdefault(name if len(names) == 1 and words.owner(name) else key, []).extend(group)
+        else:
+            account.warn(
+                f"skipped {listed(each.name for each in group)}: appliances with no whole household."
+            )
+    return homes
+
+
+def _by_name(
+    head: Head, said: dict[Column, Meaning], options: ReadOptions, account: ReadReport
+) -> dict[str, list[Column]]:
+    """Several columns that are named by anything but what they measure are households."""
+    named = {
+        each: it for each, it in said.items() if not it.total and not (each.is_code and each.kind == "number")
+    }
+    if options.layout == "wide":
+        named = {each: it for each, it in said.items() if not it.total}
+    elif len(named) < 2 or not _are_names(named, [each for each in said if said[each].total]):
+        return {}
+    homes: dict[str, list[Column]] = {}
+    for column in named:
+        homes.setdefault(_name(column), []).append(column)
+    if not options.layout:
+        account.warn(f"took each of the columns {listed(homes)} as a household, and not as parts of one.")
+        account.alternatives += [{"column": (head.option(column),)} for column in list(named)[:6]]
+    return homes
+
+
+def _are_names(said: dict[Column, Meaning], totals: list[Column]) -> bool:
+    measured = any(it.says_energy or it.quantity or it.register or it.appliance for it in said.values())
+    unnamed = any(re.match(r"column \d|ch(annel)?\s?\d|sensor", column.said) for column in said)
+    if measured or unnamed or all(it.part for it in said.values()):
+        return False
+    if len(said) + len(totals) not in range(3, 50) or all(re.fullmatch(r".?\d*", each.said) for each in said):
+        return True
+    # A column that always exceeds all the others together is their home's.
+    values = np.nan_to_num([_values(column) for column in (*said, *totals[:1])])
+    largest = values[values.sum(axis=1).argmax()]
+    return bool(np.mean(largest > (values.sum(axis=0) - largest) * (1.02 if totals else 0.98)) < 0.95)
 
 
 def _codes_are_names(columns: list[Column]) -> bool:
@@ -127,86 +199,20 @@ def _codes_are_names(columns: list[Column]) -> bool:
 
 def _is_other(column: Column, said: Meaning) -> bool:
     unnamed_and_empty = column.kind == "empty" and column.name.startswith("column ")
-    remark = words.REMARK.search(column.said) and not said.says_energy
+    remark = words.REMARK.search(column.said) and not (said.unit or (said.flow and not column.is_code))
     return bool(said.price or said.other or unnamed_and_empty or remark)
-
-
-def _warn_of_unused(columns: list[Column], account: ReadReport) -> None:
-    if names := [column.name for column in columns if column.kind == "number"]:
-        account.warn(
-            f"did not use the numbers in {listed(names)}. To choose the columns, give "
-            f"{setting('column', 'NAME')}, with {setting('layout', 'wide')} if each is a household."
-        )
-
-
-def _are_households(columns: list[Column], meanings: dict[Column, Meaning]) -> bool:
-    """Several columns, named by ids or by anything but what they measure."""
-    columns = [column for column in columns if not meanings[column].total]
-    if len(columns) < 2 or any(column.name.startswith("column ") for column in columns):
-        return False
-    owners = [words.plain(words.without_quantity(column.name)) for column in columns]
-    if _name_households(owners):
-        return True
-    said = [meanings[column] for column in columns]
-    measured = any(it.says_energy or it.quantity or it.register for it in said)
-    return not measured and not all(it.part for it in said)
-
-
-def _name_households(owners: list[str]) -> bool:
-    """Long ids, or one word for a household with a number or a letter."""
-    stems = {re.sub(r"[\s#-]*(\d+|\b[a-z])$", "", owner) for owner in owners}
-    one_word = len(stems) == 1 and (stems <= {"h", "hh"} or words.household_rank(min(stems)) is not None)
-    return len(set(owners)) > 1 and (one_word or all(re.search(r"\d{3}", owner) for owner in owners))
-
-
-def _wide(imports: list[Column], exports: list[Column], account: ReadReport) -> list[Source]:
-    flows: dict[Flow, list[Column]] = {"import": imports, "export": exports}
-    sources = [
-        Source(column, flow, household=words.without_quantity(column.name) or column.name)
-        for flow, columns in flows.items()
-        for column in columns
-        if not meaning(column.name).total
-    ]
-    owners = [source.household for source in sources if source.flow == "import"]
-    if len(set(owners)) < len(owners):
-        twice = next(owner for owner in owners if owners.count(owner) > 1)
-        raise account.error(
-            f"two columns belong to household {listed([twice or ''])}. Rename one, or choose with "
-            f"{setting('layout', 'wide')} and {setting('column', 'NAME')}."
-        )
-    if not owners:
-        raise account.no_readings("no column holds imported energy.")
-    if not _name_households([words.plain(owner or "") for owner in owners]):
-        account.warn(
-            f"took each of the columns {listed(owner or '' for owner in owners)} as a household. If they are "
-            f"one household's, give {setting('column', 'NAME')}."
-        )
-    return sources
-
-
-def _chosen(columns: list[Column], key: str, has_ids: bool, account: ReadReport) -> list[Column]:
-    filled = any(column.kind == "number" for column in columns)
-    said = {column: meaning(column.name) for column in columns}
-    kept = narrowed({each: it for each, it in said.items() if each.kind == "number" or it.part or not filled})
-    if add_up(kept):
-        unknown = [each for each, it in said.items() if not (it.says_energy or it.register or each in kept)]
-        _warn_of_unused(unknown, account)
-        return list(kept)
-    flow = "imported" if key == "column" else "exported"
-    wide = "" if has_ids or key != "column" else f" If each is a household, give {setting('layout', 'wide')}."
-    raise account.error(
-        f"the columns {listed(column.name for column in kept)} could each be the {flow} energy. Choose with "
-        f"{setting(key, next(iter(kept)).name)}, or give several to add them up.{wide}"
-    )
 
 
 def _no_energy(head: Head, numeric: list[Column], account: ReadReport) -> NoReadingsError:
     if prices := [column.name for column in numeric if meaning(column.name).price]:
         return account.no_readings(
-            f"holds prices ({listed(prices)}), not meter readings. Download the consumption instead, "
-            f"or give {setting('column', 'NAME')} if a column is energy."
+            f"holds prices ({listed(prices)}), not meter readings. Download the consumption."
         )
+    in_kwh = [
+        each for each in numeric if meaning(each.name).unit and not words.GAS.search(words.spaced(each.name))
+    ]
     return account.no_readings(
         f"none of the columns {listed(column.name for column in head.columns)} holds values of electrical "
-        f"energy. If one does, give {setting('column', 'NAME')}."
+        "energy. Download the consumption.",
+        *({"column": (head.option(column),)} for column in in_kwh[:6]),
     )

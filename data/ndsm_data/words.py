@@ -67,6 +67,7 @@ HOUSEHOLD_RANKS = (
            "^meter$ ^za?e?hler$ compteur contador"),
     _words("account konto contra[ct] vertrag identifi", "id ^name$"),
 )  # fmt: skip
+METER_RANK = 3
 NOT_AN_ID = _words(
     "holder type categor class group size count$ capacity status", "typ row record reading index"
 )
@@ -129,7 +130,7 @@ _USED = _words(
     r"used use load gc cl e\d ^[uc]n$",
 )
 _MAINS = _words("aggregate whole.?(house|home) hauptza?e?hler hausanschluss", "mains? grid netz")
-_HOUSE = _words("", "house(hold)? home site haus(halt)? maison huis casa overall")
+_HOUSE = _words("", "house(hold)? home haus(halt)? maison huis casa overall")
 _NET = _words("netto saldo", "net nett neto")
 _CONTROLLED = _words("(?<!un)controlled dedicated.circuit", r"cl\d? ^cn$")
 _PHASE = _words(r"(phase|fase|mains?|leg).?(\d|[abc]\b)", "l[1-3]")
@@ -238,11 +239,11 @@ def _meaning(text: str) -> Meaning:
         register=bool(_REGISTER.search(said) or (re.search(r"\b[12]\.8\.\d", said) and not used)),
         power=unit in ("kW", "W") or (not unit and bool(_POWER.search(said))),
         quantity=bool(_QUANTITY.search(said)),
-        energy="energ" in said,
+        energy=bool(re.search(r"energ|\b[12]\.(8|2?9)\.\d", said)),
     )
 
 
-def side_by_side(texts: Collection[str]) -> dict[str, Meaning]:
+def meanings(texts: Collection[str]) -> dict[str, Meaning]:
     """What the utility received is export. Beside what was returned, it is what the home received."""
     said = {text: meaning(text) for text in texts}
     rest = [it for text, it in said.items() if "received" not in text.lower() and not it.generation]

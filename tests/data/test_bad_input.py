@@ -124,7 +124,7 @@ REFUSALS = {
     ],
     "could each be": [
         table("time,energy,usage", lambda t, v: f"{t},{v},{v * 2}"),
-        table("time,Home mains (kWh),Home fridge (kWh)", lambda t, v: f"{t},{v},0.1"),
+        table("time,Oven (kWh),Fridge (kWh)", lambda t, v: f"{t},{v},0.1"),
     ],
     "different units": [table("Time,kWh,Unit", lambda t, v: f"{t},{v},Wh")],
     "120 minutes apart": [[table()[0], *table()[1::2]]],
