@@ -83,4 +83,5 @@ class Inputs:
             )
         for group in from_data:
             group.update(keys)
-        return scenario.changed(households=groups)
+        # Files that are named here are read, even if a run's folder has a copy of what they once gave.
+        return scenario.changed(households=groups, saved_inputs=None if self.data else scenario.saved_inputs)

@@ -17,7 +17,7 @@ def command(
     folders: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[DIR]...",
+            metavar="DIR",
             help="A run's folder, or several to set side by side. By default the latest run here.",
         ),
     ] = None,

@@ -130,6 +130,16 @@ def test_a_lost_ledger_never_overwrites_the_results(folder, street, loss):
     assert files(folder.path) == before
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_results_that_a_spreadsheet_saved_do_not_bar_a_resume(folder, encoding):
+    table = folder.path / "days.csv"
+    table.write_text(table.read_text() + ",,,\n,,,\n", encoding, newline="\r\n")
+    resume(folder)
+    folder.ledger.write_bytes(b"")
+    with pytest.raises(InputError, match=r"days\.csv has 3"):
+        resume(folder)
+
+
 @pytest.mark.parametrize("reached", ["no file", "an empty file", "no table", "no record"])
 def test_a_run_stopped_before_day_0_is_not_called_damaged_and_resumes(street, reached):
     from ndsm_utility.store import Store

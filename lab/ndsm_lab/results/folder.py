@@ -1,5 +1,6 @@
 """A run's folder: where its files are, and the guarantee that a used one is never overwritten."""
 
+import re
 import shutil
 import tempfile
 import weakref
@@ -137,7 +138,8 @@ class RunFolder:
     def check_ledger_holds_results(self) -> None:
         """A ledger that was emptied, deleted or replaced by an older copy must not overwrite them."""
         table = self.path / "days.csv"
-        exported = len(table.read_bytes().strip().splitlines()) - 1 if table.is_file() else 0
+        # A row starts with its day, however a spreadsheet has saved the file since.
+        exported = len(re.findall(rb'[\r\n][\0"]*\d', table.read_bytes())) if table.is_file() else 0
         if exported > 0 and exported > (settled := self.settled_days()):
             raise InputError(
                 f"{self.ledger} holds {settled} days, but days.csv has {exported}, so the ledger is lost or "
