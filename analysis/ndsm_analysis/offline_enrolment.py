@@ -35,7 +35,7 @@ class OfflineEnrolment:
         self._ask(enrolling)
         weekday, no_debts = weekday_of(settings.start, 0), np.zeros(len(fleet.ids))
         self.brief = PlanInputs(
-            settings.tariff_on(0), settings.mechanism, weekday, enrolling.answers().demands, no_debts
+            settings.tariff_on(0), settings.ndsm, weekday, enrolling.answers().demands, no_debts
         )
         self._answers: dict[str, Offers] = {}
 

@@ -45,6 +45,6 @@ def _resolved(scenario: Scenario, readings: dict[str, Readings]) -> tuple[Fleet,
     known = {number: readings[recipe] for number, recipe in enumerate(recipes) if recipe in readings}
     fleet, problems = try_to_resolve(scenario, known)
     for recipe, members in zip(recipes, fleet.groups, strict=True) if not problems else ():
-        if members.load_kwh is not None:
-            readings[recipe] = (members.ids, members.load_kwh)
+        if members.loads is not None:
+            readings[recipe] = (members.ids, members.loads)
     return fleet, problems

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
 import typer
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from ndsm.errors import InputError
 from ndsm_data.options import ReadOptions
@@ -18,16 +18,23 @@ _REPEATABLE = {"select", "column", "export_column", "time_column", "channel", "e
 _METAVARS = {"day": "DATE", "column": "COLUMN", "channel": "LABEL", "timezone": "ZONE", "minutes": "N"}
 
 
+class _GroupOptions(ReadOptions):
+    """For a command that plays the households."""
+
+    recorded: bool | None = Field(None, description="Play each day as it was recorded, not the mean day.")
+
+
 def with_read_options(command: Callable[..., Result]) -> Callable[..., Result]:
     """Replace the parameter `read_options` of a typer command by one flag for each of its fields."""
     signature = inspect.signature(command, eval_str=True)
     parameters = [each for each in signature.parameters.values() if each.name != "read_options"]
-    parameters += [_parameter(key) for key in ReadOptions.model_fields]
+    model = _GroupOptions if "scenario" in signature.parameters else ReadOptions
+    parameters += [_parameter(key) for key in model.model_fields]
 
     @functools.wraps(command)
     def with_flags(*args: Any, **kwargs: Any) -> Result:
-        typed = {key: kwargs.pop(key, None) for key in ReadOptions.model_fields}
-        return command(*args, read_options=_validated(typed), **kwargs)
+        typed = {key: kwargs.pop(key, None) for key in model.model_fields}
+        return command(*args, read_options=_validated(model, typed), **kwargs)
 
     with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
@@ -39,10 +46,10 @@ def _flag(key: str) -> str:
 
 
 def _parameter(key: str) -> inspect.Parameter:
-    kind: Any = bool if key == "one_household" else list[str] if key in _REPEATABLE else str
+    kind: Any = bool if key in ("one_household", "recorded") else list[str] if key in _REPEATABLE else str
     option = typer.Option(
         _flag(key),
-        help=f"{ReadOptions.model_fields[key].description}{' Repeatable.' if key in _REPEATABLE else ''}",
+        help=f"{_GroupOptions.model_fields[key].description}{' Repeatable.' if key in _REPEATABLE else ''}",
         metavar=None if kind is bool else _METAVARS.get(key.rpartition("_")[2], "TEXT"),
         rich_help_panel=_PANEL,
         show_default=False,
@@ -51,9 +58,9 @@ def _parameter(key: str) -> inspect.Parameter:
     return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
-def _validated(typed: dict[str, Any]) -> ReadOptions:
+def _validated(model: type[ReadOptions], typed: dict[str, Any]) -> ReadOptions:
     try:
-        return ReadOptions.model_validate({key: value for key, value in typed.items() if value})
+        return model.model_validate({key: value for key, value in typed.items() if value})
     except ValidationError as error:
         problems = []
         for problem in error.errors():

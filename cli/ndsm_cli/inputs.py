@@ -43,7 +43,7 @@ class Inputs:
         if self.file or self.overrides or not self.data:
             return resolve(scenario, self.file or "The flags")
         # With no scenario file, a place in one would only confuse.
-        return Fleet(scenario, [members_of(scenario, 0, None)])
+        return Fleet(scenario, [members_of(scenario, 0, None)]).check_days("The flags")
 
     def resumed(self, folder: RunFolder) -> Fleet:
         """The folder's fleet, with what is given here. `RunFolder.resumed` refuses what may not change."""

@@ -12,7 +12,7 @@ from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.system.logs import logs_are_json, printable
 
 if TYPE_CHECKING:
-    from ndsm_lab.results.summary import Summary
+    from ndsm_lab.results.summary import Summary, Summary2
 
 # The baselines of a larger fleet would add more than a little to its run.
 _MOST_FOR_BASELINES = 2000
@@ -96,6 +96,8 @@ def _show_table(summary: "Summary") -> None:
     from rich.console import Console
     from rich.table import Table
 
+    from ndsm_lab.results.summary import Summary2
+
     days = f"{summary.days}" + (f" of {summary.planned_days}" if summary.days < summary.planned_days else "")
     table = Table(f"{summary.meters} meters, {days} days", box=box.SIMPLE_HEAD, pad_edge=False)
     for heading in ("Nobody shifts", "This run", "Change"):
@@ -115,3 +117,25 @@ def _show_table(summary: "Summary") -> None:
     print(printable(f"Shifted: {summary.households_shifted} households{by_group}; {asked}"))
     print(f"Deviations: {summary.deviations}; silences: {summary.silences}")
     print(f"Days: {states}; {summary.days_over_threshold} over the threshold")
+    if isinstance(summary, Summary2):
+        _show_score(summary)
+
+
+def _show_score(summary: "Summary2") -> None:
+    scored = summary.scored
+    if not scored.days:
+        log.warning("Every day was a learning day. Play more days, or lower mechanism.learning_days.")
+        return
+    known = {"perfect": ", with perfect foresight", "forecast": ", from forecasts"}.get(summary.foresight, "")
+    print(
+        f"Scored{known}: {scored.days_over_threshold} of {scored.days} days over the threshold "
+        f"({scored.days_over_threshold_unshifted} if nobody shifts)"
+    )
+    if scored.captured is not None:
+        print(f"Captured: {scored.captured:.1%} of the saving that hindsight allows")
+    if summary.gaps_filled:
+        print(f"Gaps: {summary.gaps_filled:,} missing readings were filled from other days")
+    if summary.best_gain is not None and summary.best_gain > 0:
+        log.warning("warning: REFUSING PAYS. A household would gain %.3g a day by it.", summary.best_gain)
+    elif summary.best_gain is not None:
+        print(f"Audit: refusing loses a household at least {abs(summary.best_gain):.3g} a day")

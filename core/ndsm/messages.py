@@ -1,15 +1,17 @@
-"""The messages of the protocol. `docs/protocol.md` says when each is sent."""
+"""The messages of protocol 1, and those that protocol 2 shares. `docs/protocol.md` says when each is sent."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
 from ndsm.week import Weekday
 
-VERSION = 1
-
-State = Literal["cooperating", "punishing", "short"]
+State = Literal["learning", "cooperating", "punishing", "short"]
+if TYPE_CHECKING:  # A `Price` may be one of protocol 2.
+    _State1 = State
+else:
+    _State1 = Literal["cooperating", "punishing", "short"]
 Punishment = Literal["grim", "finite", "personal"]
 Stage = Literal["enrolling", "offering", "running", "finished", "failed"]
 Spread = Literal["cheapest", "all"]
@@ -130,7 +132,7 @@ class Price(Message):
     """A settled day: its prices, and what else is public about it."""
 
     day: Count
-    state: State
+    state: _State1
     price_per_kwh: list[Money]
     load_kwh: list[float]
     desired_kwh: list[float]

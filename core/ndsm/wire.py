@@ -1,11 +1,12 @@
 """Messages as they travel: JSON, within stated limits."""
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 from pydantic import ValidationError
 
-from ndsm import messages, topics
-from ndsm.messages import VERSION, Body
+from ndsm import messages, messages2, topics
+from ndsm.messages import Body
+from ndsm.packet_limit import max_payload_bytes
 
 MAX_BYTES = 64 * 1024
 MAX_BATCH_BYTES = 512 * 1024
@@ -35,6 +36,21 @@ MODELS: dict[str, type[Body]] = {
     "concentrator/+/notice": messages.NoticeBatch,
     "concentrator/+/status": messages.Status,
 }
+#: Where protocol 2 has a message of its own. A notice's topic carries both.
+MODELS_2: dict[str, type[Body]] = {
+    topics.PROGRAMME: messages2.Programme2,
+    topics.PRICE: messages2.Price2,
+    "meter/+/enrolment": messages2.Enrolment2,
+    "meter/+/offer": messages2.Offer2,
+    "meter/+/recommendation": messages2.Recommendation2,
+    "meter/+/action": messages2.Action2,
+    "meter/+/notice": messages2.Statement,
+    "concentrator/+/enrolment": messages2.EnrolmentBatch2,
+    "concentrator/+/offer": messages2.OfferBatch2,
+    "concentrator/+/recommendation": messages2.RecommendationBatch2,
+    "concentrator/+/action": messages2.ActionBatch2,
+}
+_EXTENDED = {MODELS[topic]: later for topic, later in MODELS_2.items() if issubclass(later, MODELS[topic])}
 
 
 class Envelope(NamedTuple):
@@ -53,9 +69,10 @@ class Rejected(Exception):
         self.cause = cause
 
 
-def model_for(topic: str) -> type[Body] | None:
+def model_for(topic: str, protocol: int = 1) -> type[Body] | None:
     levels = topic.split("/")
-    return MODELS.get(f"{levels[0]}/+/{levels[2]}" if len(levels) == 3 else topic)
+    pattern = f"{levels[0]}/+/{levels[2]}" if len(levels) == 3 else topic
+    return (MODELS_2.get(pattern) if protocol == 2 else None) or MODELS.get(pattern)
 
 
 def encode(body: Body | bytes) -> bytes:
@@ -63,31 +80,46 @@ def encode(body: Body | bytes) -> bytes:
 
 
 def decode(envelope: Envelope, model: type[B]) -> B:
-    body = envelope.body
-    if isinstance(body, model):
+    """As `model`, or as the later version that extends it."""
+    return cast(B, _first_that_fits(envelope, model, _EXTENDED.get(model, model)))
+
+
+def decode_any(envelope: Envelope) -> Body:
+    """As whichever version of its topic's message it says that it is."""
+    first, later = model_for(envelope.topic), model_for(envelope.topic, 2)
+    if first is None or later is None:
+        raise Rejected("malformed", "the protocol has no such topic")
+    return _first_that_fits(envelope, first, later)
+
+
+def _first_that_fits(envelope: Envelope, first: type[Body], later: type[Body]) -> Body:
+    if isinstance(body := envelope.body, (first, later)):
         return body
     payload = encode(body)
     large = envelope.topic.startswith(("concentrator/", topics.PROGRAMME))
     limit = MAX_BATCH_BYTES if large else MAX_BYTES
     if len(payload) > limit:
         raise Rejected("size", f"{len(payload)} bytes is over the limit of {limit}")
-    try:
-        message = model.model_validate_json(payload)
-    except ValidationError as error:
-        raise _rejection(error) from None
-    if "version" not in message.model_fields_set:
-        raise Rejected("version", f"version: missing, and must be {VERSION}")
-    return message
+    # The guess only saves parsing twice.
+    models = dict.fromkeys((later, first) if payload.startswith(b'{"version":2') else (first, later))
+    missing = ""
+    for model in models:
+        try:
+            message = model.model_validate_json(payload)
+        except ValidationError as error:
+            problems = error.errors(include_url=False, include_input=False)
+            if any(problem["loc"] == ("version",) for problem in problems):
+                continue
+            place, cause = ".".join(map(str, problems[0]["loc"]))[:80], problems[0]["msg"]
+            raise Rejected("malformed", f"{place!r}: {cause}" if place else cause) from None
+        if "version" in message.model_fields_set:
+            return message
+        missing = "missing, and "
+        break
+    versions = " or ".join(sorted(str(model.model_fields["version"].default) for model in models))
+    raise Rejected("version", f"version: {missing}must be {versions}")
 
 
 def meters_per_batch(numbers_each: int) -> int:
     """How many meters surely fit in one concentrator message, with this many numbers for each."""
-    return (MAX_BATCH_BYTES - 1024) // (_BYTES_PER_METER + _BYTES_PER_NUMBER * numbers_each)
-
-
-def _rejection(error: ValidationError) -> Rejected:
-    first = error.errors(include_url=False, include_input=False)[0]
-    if first["loc"] == ("version",):
-        return Rejected("version", f"version: must be {VERSION}")
-    place = ".".join(map(str, first["loc"]))[:80]
-    return Rejected("malformed", f"{place!r}: {first['msg']}" if place else first["msg"])
+    return max(1, (max_payload_bytes() - 1024) // (_BYTES_PER_METER + _BYTES_PER_NUMBER * numbers_each))

@@ -6,12 +6,12 @@ import shutil
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field, ValidationError
 
 from ndsm.errors import InputError
-from ndsm.settings_model import SettingsModel
+from ndsm.settings_model import SettingsModel, unused_additions
 from ndsm_broker.credentials import Credentials, issue_credentials, new_password
 from ndsm_broker.files import write_private
 from ndsm_broker.probe import PROBE_LOGIN
@@ -166,14 +166,17 @@ def fingerprint(fleet: Fleet, code: dict[str, str] | None = None) -> str:
 
     `code` has the digests that the user's own code had earlier.
     """
-    free: Any = dict.fromkeys(("days", "network", "behaviour_folder", "saved_inputs"), True)
-    free["households"] = {"__all__": {"data", "hosting", "device"}}
+    free = unused_additions(fleet.scenario)
+    free |= dict.fromkeys(("days", "network", "behaviour_folder", "saved_inputs"), True)
+    for group in free["households"].values():
+        group |= {"data": True, "hosting": True, "device": True}
     digest = hashlib.sha256(fleet.scenario.model_dump_json(exclude=free).encode())
     for name, content in (RunInputs.of(fleet.scenario, {}).code if code is None else code).items():
         digest.update(f"{name} {content}".encode())
     for members in fleet.groups:
         digest.update(" ".join(members.ids).encode())
         digest.update(b"" if members.load_kwh is None else members.load_kwh.tobytes())
+        digest.update(members.recording.mwh.data if members.recording else b"")
     return digest.hexdigest()
 
 

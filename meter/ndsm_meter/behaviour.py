@@ -8,7 +8,10 @@ from ndsm.tolerance import with_slack
 
 @dataclass(slots=True)
 class Situation:
-    """What a household knows when it decides. `discomfort` and `threat` are 0 unless it is `asked`."""
+    """What a household knows when it decides. `discomfort` and `threat` are 0 unless it is `asked`.
+
+    Following costs it `index * discomfort`, and refusing `threat`, under every mechanism.
+    """
 
     meter: str
     day: int
@@ -22,6 +25,12 @@ class Situation:
     threat: float
     #: The latest prices that reached the meter. A restart or a lost message can change them.
     last_price_per_kwh: list[float] | None
+    #: Today's prices, where the utility announces them ahead.
+    price_per_kwh: list[float] | None = None
+    #: What following earns: a sum, and a rebate for each kWh that the window's load is below the baseline.
+    payment: float = 0
+    rebate_per_kwh: float = 0
+    baseline_kwh: float = 0
 
 
 class Behaviour:
@@ -44,7 +53,7 @@ class Obedient(Behaviour):
 
 
 class Rational(Behaviour):
-    """Follows if the burden that it is promised is no worse than the peak price for ever."""
+    """Follows unless refusing costs less. In N-DSM, refusing costs the peak price for ever."""
 
     def decide(self, situation: Situation) -> Sequence[float] | None:
         if situation.asked and situation.index * situation.discomfort <= with_slack(situation.threat):

@@ -7,6 +7,7 @@ from ndsm import topics
 from ndsm.errors import InputError
 from ndsm.machine import Machine
 from ndsm.messages import Daily, Price, Programme
+from ndsm.messages2 import Event, Programme2
 from ndsm.throttle import Throttle
 from ndsm.week import weekday_of
 from ndsm.wire import Envelope, Rejected, decode
@@ -87,12 +88,20 @@ class Client(Machine):
         if price.run == self.run and (known is None or known.run != price.run or known.day < price.day):
             self._price = price
 
-    def _occasion(self, recommendation: Daily, revision: int) -> RoundContext | None:
+    def _context(self, recommendation: Daily, revision: int) -> RoundContext | None:
         """None until the matching programme is here. The utility resends both."""
         programme = self.programme
         if programme is None or (programme.run, programme.revision) != (recommendation.run, revision):
             return None
         weekday = weekday_of(programme.start, recommendation.day)
-        window = programme.windows[weekday % len(programme.windows)]
+        if isinstance(recommendation, Event) != isinstance(programme, Programme2):
+            raise Rejected("version", f"version: must be {programme.version}")
+        if isinstance(recommendation, Event) and isinstance(programme, Programme2):
+            if not recommendation.fits(self._slots):
+                raise Rejected("length", "its window, weights or prices do not fit the day's slots")
+            # The round of declarations is the meter's own business.
+            window, round = recommendation.window, recommendation.round - (programme.foresight == "perfect")
+        else:
+            window, round = programme.windows[weekday % len(programme.windows)], recommendation.round
         prices = self._price.price_per_kwh if self._price and self._price.run == programme.run else None
-        return RoundContext(programme, recommendation.day, recommendation.round, weekday, window, prices)
+        return RoundContext(programme, recommendation.day, round, weekday, window, prices)

@@ -69,6 +69,14 @@ def test_batches_over_the_brokers_limit_are_named(ndsm, mosquitto, tmp_path, lim
     assert re.search(r"message of [\d,]+ bytes on ndsm/local/concentrator/.*NDSM_MAX_PACKET_BYTES", said)
 
 
+def test_with_the_limit_set_the_batches_fit(ndsm, mosquitto, tmp_path):
+    (tmp_path / "town.toml").write_text(TOWN)
+    url = mosquitto("max_packet_size 65536").url
+    ndsm("run", "town.toml", "--broker", url, "--out", "run", NDSM_MAX_PACKET_BYTES="65536")
+    ndsm("simulate", "town.toml", "--out", "memory")
+    assert (tmp_path / "run/meters.csv").read_bytes() == (tmp_path / "memory/meters.csv").read_bytes()
+
+
 @pytest.mark.parametrize("value", ["128k", "1000", "-1", "1e6"])
 def test_a_limit_that_cannot_be_used_is_refused(monkeypatch, value):
     monkeypatch.setenv("NDSM_MAX_PACKET_BYTES", value)

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
+#: Whole milliwatt-hours, by household and slot.
+Mwh = NDArray[np.uint32]
 Positions = NDArray[np.intp]
 
 

@@ -1,11 +1,9 @@
 """An operator's requests: pausing, stepping, and directives for the meters."""
 
 from ndsm.messages import Ack, Directive, Request
-from ndsm.wire import MAX_BATCH_BYTES, encode
+from ndsm.packet_limit import max_payload_bytes
+from ndsm.wire import encode
 from ndsm_utility.ledger import Ledger
-
-# The directives travel in the programme, which must stay within a packet.
-_MOST_DIRECTIVE_BYTES = MAX_BATCH_BYTES // 2
 
 
 class Control:
@@ -48,6 +46,7 @@ class Control:
             return None
         if day >= self._ledger.settings.days:
             return f"The run ends with day {self._ledger.settings.days - 1}, so this would have no effect."
-        if sum(len(encode(each)) for each in [request, *self._directives]) > _MOST_DIRECTIVE_BYTES:
+        # The directives travel in the programme, which must stay within a packet.
+        if sum(len(encode(each)) for each in [request, *self._directives]) > max_payload_bytes() // 2:
             return "The run holds too many directives. Put them in the scenario instead."
         return None

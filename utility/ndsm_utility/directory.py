@@ -1,6 +1,7 @@
 """Who is on the roster, at which position, and through which connection."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ndsm_utility.arrays import Bools, Positions
 from ndsm_utility.settings import Roster
 
 _ALONE = -1
+_MOST_BATCHES = 2048
 
 
 class Directory:
@@ -23,6 +25,9 @@ class Directory:
         self.alone: Positions = np.flatnonzero(self._via == _ALONE)
         self._lone = {self.ids[position]: position for position in self.alone.tolist()}
         self._stays = [(stay, self._find(stay.meters)) for stay in roster.stays]
+        # Batches name the same meters day after day.
+        self.listed = lru_cache(_MOST_BATCHES)(self._listed)
+        self._joined = lru_cache(_MOST_BATCHES)(self._join)
 
     def expected_on(self, day: int) -> Bools:
         expected = np.ones(len(self.ids), bool)
@@ -46,6 +51,10 @@ class Directory:
             pass
         raise Rejected("stranger", "it speaks for a meter that is not its own")
 
+    def joined(self, positions: Positions) -> str:
+        """Their ids, as a batch of protocol 2 lists them."""
+        return self._joined(positions.tobytes())
+
     def concentrator_of(self, position: int) -> str | None:
         return None if self._via[position] == _ALONE else self._names[self._via[position]]
 
@@ -58,6 +67,15 @@ class Directory:
         positions = np.flatnonzero(households)
         more = f" and {len(positions) - most} more" if len(positions) > most else ""
         return ", ".join(self.ids[position] for position in positions[:most]) + more
+
+    def _listed(self, concentrator: str, ids: str) -> Positions:
+        positions = self.behind(concentrator, ids.split(" "))
+        if len(np.unique(positions)) < len(positions):
+            raise Rejected("impossible", "it lists a meter twice")
+        return positions
+
+    def _join(self, positions: bytes) -> str:
+        return " ".join([self.ids[position] for position in np.frombuffer(positions, np.intp).tolist()])
 
     def _find(self, ids: Iterable[str]) -> Positions:
         return np.fromiter(map(self._position.__getitem__, ids), np.intp)

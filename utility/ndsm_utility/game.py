@@ -25,7 +25,8 @@ def check_enrolled(present: Bools, settings: Settings) -> None:
     if not present.any():
         raise CannotPlay(
             f"No meter enrolled within {settings.timing.enrolment_seconds:g} s. "
-            "Start the meters, on the same broker and grid."
+            "Start the meters, on the same broker and grid. If they are running, the broker drops their "
+            "messages: `ndsm doctor` checks its access rules and its limit on a packet's size."
         )
 
 

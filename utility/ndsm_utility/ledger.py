@@ -8,6 +8,8 @@ from typing import Any, Self
 
 from ndsm.errors import InputError
 from ndsm.messages import Ack, Directive, Price
+from ndsm.messages2 import Price2
+from ndsm.settings_model import unused_additions
 from ndsm_utility.game import Game
 from ndsm_utility.mechanisms.kinds import game_for
 from ndsm_utility.settings import Settings
@@ -33,15 +35,18 @@ class Ledger:
     @classmethod
     def write(cls, path: Path, settings: Settings, pause_at: int | None = None, durable: bool = True) -> Self:
         """Start a ledger, or continue one. A run may be continued for more days, or hosted another way."""
-        store = Store(path, writable=True, durable=durable)
+        store = Store(path, writable=True, durable=durable, version=settings.protocol)
         try:
             facts = {"run": secrets.token_hex(6), "pause_at": pause_at}
             if store.count("run"):
                 earlier = cls(store)
                 earlier._check_continues_as(settings)
                 facts = {"run": earlier.run, "pause_at": earlier._first_pause}
+            stored = settings.model_dump(
+                mode="json", exclude=unused_additions(settings) if settings.protocol == 1 else None
+            )
             with store.transaction():
-                store.put("run", 0, facts | {"settings": settings.model_dump(mode="json")}, replace=True)
+                store.put("run", 0, facts | {"settings": stored}, replace=True)
             return cls(store)
         except BaseException:
             store.close()
@@ -61,7 +66,7 @@ class Ledger:
 
     def price(self, day: int) -> Price:
         facts, _ = self.store.get("day", day, with_arrays=False)
-        return Price.model_validate(facts["price"])
+        return (Price2 if self.settings.protocol == 2 else Price).model_validate(facts["price"])
 
     def days(self, first: int = 0) -> Iterator[SettledDay]:
         return game_for(self.settings, self.run).settled_days(self.store, first)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ndsm import topics
 from ndsm.messages import Note, Notice, NoticeBatch
+from ndsm.messages2 import Statement
 from ndsm.throttle import Throttle
 from ndsm.wire import Envelope, Rejected, meters_per_batch
 from ndsm_utility.arrays import Bools
@@ -54,15 +55,33 @@ class Notices:
         charged = settled.has(CHARGED)
         deviated = charged & settled.has(DEVIATED)
         silent = charged & settled.has(SILENT)
+        other = charged & ~deviated & ~silent
         for households, why in (
             (deviated, "it exceeded its recommendation"),
             (silent, "it did not answer, so its load is estimated"),
-            (charged & ~deviated & ~silent, "it is outside the programme"),
+            (other & settled.plan.outside, "it is outside the programme"),
+            (other & ~settled.plan.outside, "it has not made up for the requests that it did not follow"),
         ):
             text = f"The household pays the peak price in the window on day {day}: {why}."
             yield from self._to_all(households, Note(kind="charge", day=day, text=text))
         text = "The household has left the programme, because it ignored too many requests in a row."
         yield from self._to_all(settled.has(REMOVED), Note(kind="removed", day=day + 1, text=text))
+        if homes := settled.plan.households:
+            yield from self._statements(settled, homes.present & homes.statements)
+
+    def _statements(self, settled: SettledDay, wanted: Bools) -> Iterator[Envelope]:
+        alone, day = self._directory.alone, settled.price.day
+        for position in alone[wanted[alone]].tolist():
+            kwh, bill = float(settled.load_kwh[position].sum()), float(settled.bills[position])
+            statement = Statement(
+                run=self._run,
+                day=day,
+                text=f"On day {day} the household used {kwh:.3f} kWh, and its bill is {bill:.2f}.",
+                energy_kwh=kwh,
+                bill=bill,
+                payment=0 if settled.payment is None else float(settled.payment[position]),
+            )
+            yield Envelope(topics.own("meter", self._directory.ids[position], "notice"), statement)
 
     def _to_all(self, households: Bools, note: Note) -> Iterator[Envelope]:
         batches = defaultdict(list)

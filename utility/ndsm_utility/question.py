@@ -86,6 +86,8 @@ class DayRound(Question):
     """One round of a day: recommendations out, actions in."""
 
     kind = "action"
+    #: The numbers for each household that a batch must have room for.
+    _numbers_each = 1
 
     def __init__(self, programme: Programme, directory: Directory, to: Bools, day: int, round: int) -> None:
         super().__init__(programme, directory, to)
@@ -101,7 +103,7 @@ class DayRound(Question):
         # A meter cannot answer without the programme, and the broker may have lost it.
         if attempt >= 2:
             yield Envelope(topics.PROGRAMME, self.programme, retain=True)
-        directory, size = self._directory, meters_per_batch(1)
+        directory, size = self._directory, meters_per_batch(self._numbers_each)
         for name, positions in directory.concentrators.items():
             waiting = positions[self.waiting[positions]]
             for start in range(0, len(waiting), size):

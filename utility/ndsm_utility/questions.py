@@ -4,6 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from ndsm.messages import Programme
+from ndsm_utility.day_ahead.asks import CallForCosts, CallForHouseholds, Requests
+from ndsm_utility.day_ahead.enrolment import Enrolling2, Offering2
+from ndsm_utility.day_ahead.round import Round2
 from ndsm_utility.directory import Directory
 from ndsm_utility.planned.asks import CallForEnrolments, CallForOffers, Recommendations
 from ndsm_utility.planned.enrolment import Enrolling, Offering
@@ -14,6 +17,9 @@ _QUESTIONS: dict[type, Callable[[Any, Directory, Any], Question]] = {
     CallForEnrolments: Enrolling,
     CallForOffers: Offering,
     Recommendations: Round,
+    CallForHouseholds: Enrolling2,
+    CallForCosts: Offering2,
+    Requests: Round2,
 }
 
 

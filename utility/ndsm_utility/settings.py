@@ -1,28 +1,15 @@
 """What the utility is told before a run. It holds nothing about any household's load or costs."""
 
 from datetime import date, timedelta
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
-from ndsm.messages import Punishment
-from ndsm.settings_model import AnySpelling, Numeric, SettingsModel
+from ndsm.settings_model import ADDED, Numeric, SettingsModel
 from ndsm.tariff import Season, Tariff, season_on
+from ndsm_utility.mechanism_settings import AnyMechanism, NdsmSettings
 
-Selection = Literal["tracking", "paper"]
-Days = Annotated[int, Field(ge=1, le=1_000_000), Numeric]
 Seconds = Annotated[float, Field(gt=0, le=1e7), Numeric]
-
-
-class NdsmSettings(SettingsModel):
-    # The audit plays 28 / (1 - discount) days, which sets the upper limit.
-    discount: Annotated[float, Field(gt=0, le=0.9999), Numeric] = 0.995
-    selection: Annotated[Selection, AnySpelling] = "tracking"
-    punishment: Annotated[Punishment, AnySpelling] = "grim"
-    punishment_days: Days = 7
-    grace_days: Days = 7
-    tolerance_kwh: Annotated[float, Field(ge=0, le=1000), Numeric] = 0.001
-    fix_classes: bool = False
 
 
 class Timing(SettingsModel):
@@ -62,9 +49,26 @@ class Settings(SettingsModel):
     start: date
     tariff: Tariff
     seasons: list[Season] = Field(default_factory=list)
-    mechanism: NdsmSettings
+    mechanism: AnyMechanism
     timing: Timing
     roster: Roster
+    #: Whether loads differ from day to day, so that they must be forecast.
+    real_days: Annotated[bool, ADDED] = False
+
+    @property
+    def protocol(self) -> int:
+        """Also the format of the ledger."""
+        return 2 if self.real_days or not isinstance(self.mechanism, NdsmSettings) else 1
+
+    @property
+    def learning_days(self) -> int:
+        return self.mechanism.learning_days if self.real_days else 0
+
+    @property
+    def ndsm(self) -> NdsmSettings:
+        """For code that only N-DSM reaches."""
+        assert isinstance(self.mechanism, NdsmSettings)
+        return self.mechanism
 
     def date_of(self, day: int) -> date:
         return self.start + timedelta(days=day)

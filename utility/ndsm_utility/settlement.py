@@ -10,6 +10,7 @@ from ndsm.messages import Price
 from ndsm.tariff import Tariff
 from ndsm.tolerance import with_slack
 from ndsm_utility.arrays import Bools, Floats
+from ndsm_utility.day_ahead.households import Households
 
 ASKED, DEVIATED, SILENT, CHARGED, REMOVED = 1, 2, 4, 8, 16
 #: For each household, the sum of those of the above that hold.
@@ -45,6 +46,8 @@ class PlanSummary:
     shares: Floats | None = None
     window: tuple[int, ...] = ()
     passed: bool | None = None
+    #: In protocol 2: what the households enrolled and offered.
+    households: Households | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,8 @@ class SettledDay:
     limit: Floats
     #: Whether a refusal could have made the window dearer than it was anyway.
     threatens: bool
+    #: What each household is paid, which its bill is net of.
+    payment: Floats | None = None
 
     def has(self, flag: int) -> Bools:
         return (self.flags & flag).astype(bool)
@@ -82,4 +87,4 @@ class SettledDay:
         charged = self.has(CHARGED)
         bills: Floats = np.einsum("ij,j->i", self.load_kwh, public)
         bills[charged] = np.einsum("ij,j->i", self.load_kwh[charged], personal)
-        return bills
+        return bills if self.payment is None else bills - self.payment

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ndsm.errors import InputError, NdsmError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"NDSM")
 # SQLite limits a value to 1 GB, which a large fleet's plan exceeds.
 _PART_BYTES = 1 << 24
@@ -22,7 +22,7 @@ _PART_BYTES = 1 << 24
 _SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = {{version}};
 CREATE TABLE records (
     kind TEXT NOT NULL, number INTEGER NOT NULL, part INTEGER NOT NULL,
     content BLOB NOT NULL, checksum INTEGER NOT NULL,
@@ -58,7 +58,8 @@ class LedgerError(NdsmError):
 class Store:
     """A record has a kind and a number. Part 0 is JSON; later parts hold its arrays' bytes."""
 
-    def __init__(self, path: Path, writable: bool, durable: bool = True) -> None:
+    def __init__(self, path: Path, writable: bool, durable: bool = True, version: int = 1) -> None:
+        """`version` is the format of a new file."""
         self.path = path
         self._lock: sqlite3.Connection | None = None
         if not writable and not path.is_file():
@@ -70,7 +71,7 @@ class Store:
             self._db = sqlite3.connect(
                 uri, uri=True, isolation_level=None, timeout=30, check_same_thread=False
             )
-            self._check_format(writable)
+            self._check_format(writable, version)
             if writable:
                 self._db.execute("PRAGMA journal_mode = WAL")
                 self._db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
@@ -150,11 +151,11 @@ class Store:
                 f"Clash: another utility is writing to {self.path}. Stop it first, or choose another folder."
             ) from None
 
-    def _check_format(self, writable: bool) -> None:
+    def _check_format(self, writable: bool, new_version: int) -> None:
         (application,) = self._db.execute("PRAGMA application_id").fetchone()
         (version,) = self._db.execute("PRAGMA user_version").fetchone()
         if writable and application == 0 and not self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
-            self._db.executescript(_SCHEMA)
+            self._db.executescript(_SCHEMA.format(version=new_version))
         elif application != _APPLICATION_ID:
             raise self.damaged("it is not an ndsm ledger")
         elif version > FORMAT_VERSION:

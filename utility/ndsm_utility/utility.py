@@ -219,7 +219,7 @@ class Utility(Machine):
         role, sender, kind = envelope.topic.split("/")
         if not self.directory.knows(role, sender):
             raise Rejected("stranger", "the sender is not on the roster")
-        model = model_for(envelope.topic)
+        model = model_for(envelope.topic, self._settings.protocol)
         assert model and issubclass(model, Message)
         message = decode(envelope, model)
         if isinstance(message, Status):

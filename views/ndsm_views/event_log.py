@@ -11,7 +11,7 @@ from ndsm.messages import State
 from ndsm.tolerance import with_slack
 from ndsm_lab.results.accounts import Account
 from ndsm_utility.arrays import Bools
-from ndsm_utility.settings import NdsmSettings
+from ndsm_utility.mechanism_settings import MechanismSettings, NdsmSettings
 from ndsm_utility.settlement import ASKED, DEVIATED, SILENT
 from ndsm_views.wording import MOST_NAMED, amount, counted, hours, named
 
@@ -34,7 +34,7 @@ class Event:
 class EventLog:
     """It keeps the first events and the latest. Routine days have their own room, and push nothing out."""
 
-    def __init__(self, rules: NdsmSettings) -> None:
+    def __init__(self, rules: MechanismSettings) -> None:
         self._rules = rules
         self.left_out = 0
         self._opening: list[Event] = []
@@ -140,8 +140,10 @@ def _of_conduct(account: Account) -> Iterator[Line]:
             yield tone, f"{_who(account, households)} {deed}"
 
 
-def _punishment(account: Account, rules: NdsmSettings, begins: bool) -> str:
+def _punishment(account: Account, rules: MechanismSettings, begins: bool) -> str:
     tariff = account.settled.plan.tariff
+    if not isinstance(rules, NdsmSettings):
+        return "The mechanism punishes."
     grim, days = rules.punishment == "grim", counted(rules.punishment_days, "day")
     if not begins and not grim and account.settled.price.deviated:
         return f"The punishment starts again, for {days}."

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from ndsm import topics
 from ndsm.machine import Machine
 from ndsm.messages import NoticeBatch, Programme, RecommendationBatch
-from ndsm.wire import Envelope, Rejected, decode, model_for
+from ndsm.messages2 import RecommendationBatch2
+from ndsm.wire import Envelope, Rejected, decode_any
 from ndsm_lab.faults.base import MeterFault
 from ndsm_lab.faults.directives import faults_of
 from ndsm_lab.faults.faulty_link import FaultyLink
@@ -138,6 +139,14 @@ class FaultyClient(Machine):
                 if line := self._lines.get(name):
                     own = {"meters": [name], "shift": [shift], "index": [index]}
                     yield line, Envelope(topic, body.model_copy(update=own))
+        elif isinstance(body, RecommendationBatch2):
+            numbers, stakes = {place: number for number, place in enumerate(body.shift)}, body.stakes()
+            for place, name in enumerate(body.meters):
+                if line := self._lines.get(name):
+                    asked = slice(numbers[place], numbers[place] + 1) if place in numbers else slice(0)
+                    part: dict[str, object] = {key: values[asked] for key, values in stakes.items()}
+                    part |= {"ids": name, "shift": [0] * (place in numbers)}
+                    yield line, Envelope(topic, body.model_copy(update=part))
         elif isinstance(body, NoticeBatch):
             for name, note in body.meters.items():
                 if line := self._lines.get(name):
@@ -152,8 +161,7 @@ class FaultyClient(Machine):
 
 def _decoded(envelope: Envelope) -> Envelope:
     """A message that cannot be read stays as it is, for the meter to reject."""
-    model = model_for(envelope.topic)
     try:
-        return Envelope(envelope.topic, decode(envelope, model), envelope.retain) if model else envelope
+        return Envelope(envelope.topic, decode_any(envelope), envelope.retain)
     except Rejected:
         return envelope

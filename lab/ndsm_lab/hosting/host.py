@@ -18,18 +18,19 @@ from ndsm_lab.faults.message import MessageFault, Partition
 from ndsm_meter.behaviour_loading import behaviour_for
 from ndsm_meter.client import Client
 from ndsm_meter.concentrator import Concentrator
-from ndsm_meter.household import Household
+from ndsm_meter.household import PatternHousehold, RecordedHousehold
 from ndsm_meter.meter import Meter
 from ndsm_meter.meter_client import MeterClient
 
 
 class Host(SettingsModel):
-    version: Literal[1] = 1
+    #: Version 2 adds households with recorded days.
+    version: Literal[1, 2] = 1
     name: str
     #: One connection for all its meters, under the host's name, instead of one each.
     concentrator: bool
     seed: int
-    households: list[Household]
+    households: list[PatternHousehold | RecordedHousehold]
     #: By meter, where it is not `rational`.
     behaviours: dict[str, str]
     behaviour_folder: str | None
@@ -43,7 +44,9 @@ class Host(SettingsModel):
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Give the households file that ndsm wrote.") from None
         except ValidationError:
-            raise InputError(f"{path} is not a households file of version 1. Generate it again.") from None
+            raise InputError(
+                f"{path} is not a households file of version 1 or 2. Generate it again."
+            ) from None
 
     def logins(self) -> list[str]:
         """In the order of `clients`."""

@@ -1,9 +1,9 @@
 """Divides a fleet among hosts."""
 
-import itertools
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ndsm import topics
 from ndsm_lab.faults.base import MeterFault
@@ -11,7 +11,6 @@ from ndsm_lab.faults.message import Partition
 from ndsm_lab.faults.process import Freeze
 from ndsm_lab.hosting.host import Host
 from ndsm_lab.scenario.fleet import Fleet
-from ndsm_meter.household import Household
 
 AUTO_PROCESSES_UP_TO = 100
 AUTO_SHARED_UP_TO = 1000
@@ -105,14 +104,15 @@ def hosts(fleet: Fleet, places: Sequence[Placement]) -> Iterator[Host]:
         if members.group.behaviour != "rational"
         for name in members.ids
     }
-    gathered: dict[int, list[Household]] = {}
-    for household in itertools.chain.from_iterable(members.households() for members in fleet.groups):
+    gathered: dict[int, list[Any]] = {}
+    for household in fleet.households():
         if (number := number_of.get(household.id)) is None:
             continue
         gathered.setdefault(number, []).append(household)
         ids = places[number].ids
         if len(gathered[number]) == len(ids):
             yield Host.model_construct(
+                version=2 if scenario.real_days else 1,
                 name=places[number].name,
                 concentrator=places[number].hosting == "concentrator",
                 seed=scenario.seed,

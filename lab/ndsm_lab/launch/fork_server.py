@@ -11,7 +11,9 @@ import selectors
 import signal
 import sys
 
-from ndsm.wire import MODELS
+from pydantic import BaseModel
+
+from ndsm.wire import MODELS, MODELS_2
 from ndsm_lab.launch.job import Job, Order, do_job
 
 
@@ -51,7 +53,8 @@ def _preload() -> None:
     import concurrent.futures.thread  # noqa: F401
     import encodings.idna  # noqa: F401
 
-    for model in (Job, Order, *MODELS.values()):
+    models: list[type[BaseModel]] = [Job, Order, *MODELS.values(), *MODELS_2.values()]
+    for model in models:
         model.model_rebuild()
     # Objects that the collector never visits stay on pages that the children share.
     gc.collect()

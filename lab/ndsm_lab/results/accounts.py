@@ -9,10 +9,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ndsm.discomfort import discomfort
+from ndsm.energy import MWH_PER_KWH
 from ndsm.messages import State
+from ndsm.messages2 import Price2
 from ndsm.tolerance import RELATIVE, with_slack
+from ndsm_lab.scenario.daily_loads import FleetLoads
 from ndsm_lab.scenario.fleet import Fleet
-from ndsm_utility.arrays import Floats
+from ndsm_utility.arrays import Bools, Floats
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.settlement import ASKED, DEVIATED, SILENT, SettledDay, critical_peak_prices
 
@@ -35,6 +38,26 @@ class DayRow(NamedTuple):
     discomfort: float
 
 
+class DayRow2(NamedTuple):
+    """A row of `days.csv` in protocol 2. N-DSM pays nobody, so its file lacks `payment`."""
+
+    day: int
+    date: date
+    state: State
+    asked: int
+    deviated: int
+    silent: int
+    peak_kwh: float
+    threshold_kwh: float | None
+    peak_price: float
+    bill: float
+    discomfort: float
+    #: The highest slot of the forecast, and of the load had nobody shifted.
+    forecast_kwh: float | None
+    desired_peak_kwh: float
+    payment: float
+
+
 class MeterRow(NamedTuple):
     """A row of `meters.csv`."""
 
@@ -48,6 +71,21 @@ class MeterRow(NamedTuple):
     total_kwh: float
     bill: float
     discomfort: float
+
+
+class MeterRow2(NamedTuple):
+    """A row of `meters.csv` in protocol 2. `index` is the household's running burden."""
+
+    day: int
+    meter: str
+    asked: int
+    outcome: Literal["followed", "deviated", "silent"]
+    index: float  # type: ignore[assignment]
+    window_kwh: float
+    total_kwh: float
+    bill: float
+    discomfort: float
+    payment: float
 
 
 @dataclass(frozen=True)
@@ -64,6 +102,18 @@ class Account:
     @property
     def bills(self) -> Floats:
         return self.settled.bills
+
+    @property
+    def payments(self) -> Floats:
+        return np.zeros(len(self.ids)) if self.settled.payment is None else self.settled.payment
+
+    @property
+    def shifted(self) -> Bools:
+        """Who followed a request, or took up an invitation to all."""
+        settled = self.settled
+        if not isinstance(settled.price, Price2):
+            return settled.shifted
+        return (self.discomfort > 0) & ~settled.has(DEVIATED)
 
     @cached_property
     def desired_total_kwh(self) -> Floats:
@@ -84,15 +134,21 @@ class Account:
         """What the day would have cost had nobody shifted."""
         return float((self.unshifted_prices * self.desired_total_kwh).sum())
 
+    def system_cost(self) -> float:
+        """Equation 3 on the actual load, plus discomfort. Bills and payments only move money about."""
+        price, total = self.settled.price, np.array(self.settled.price.load_kwh)
+        prices = critical_peak_prices(self.settled.plan.tariff, total, price.threshold_kwh)
+        return float((prices * total).sum() + self.discomfort.sum())
+
     def threat(self) -> Floats:
         """What the peak price in the window would add to the bill of each household that kept its load."""
         tariff, window = self.settled.plan.tariff, self.settled.window if self.settled.threatens else []
         threat: Floats = (tariff.peak_price - tariff.off_peak_price) * self.desired_kwh[:, window].sum(axis=1)
         return threat
 
-    def day_row(self) -> DayRow:
+    def day_row(self) -> DayRow | DayRow2:
         price = self.settled.price
-        return DayRow(
+        row = DayRow(
             price.day,
             self.date,
             price.state,
@@ -105,19 +161,27 @@ class Account:
             round(float(self.bills.sum()), DECIMALS),
             round(float(self.discomfort.sum()), DECIMALS),
         )
+        if not isinstance(price, Price2):
+            return row
+        forecast = price.forecast_kwh and round(max(price.forecast_kwh), DECIMALS)
+        desired, paid = float(self.desired_total_kwh.max()), float(self.payments.sum())
+        return DayRow2._make((*row, forecast, round(desired, DECIMALS), round(paid, DECIMALS)))
 
-    def meter_rows(self) -> Iterator[MeterRow]:
+    def meter_rows(self) -> Iterator[MeterRow | MeterRow2]:
         settled, present = self.settled, np.flatnonzero(self.settled.plan.present)
         outcomes = np.where(
             settled.has(SILENT), "silent", np.where(settled.has(DEVIATED), "deviated", "followed")
         )
         in_window = settled.load_kwh[:, settled.window].sum(axis=1)
-        amounts = (settled.index, in_window, settled.load_kwh.sum(axis=1), self.bills, self.discomfort)
+        amounts = [settled.index, in_window, settled.load_kwh.sum(axis=1), self.bills, self.discomfort]
+        make: type[MeterRow | MeterRow2] = MeterRow
+        if isinstance(settled.price, Price2):
+            make, amounts = MeterRow2, [*amounts, self.payments]
         columns = [settled.has(ASKED).astype(int), outcomes, *(each.round(DECIMALS) for each in amounts)]
         for position, *row in zip(
             present.tolist(), *(each[present].tolist() for each in columns), strict=True
         ):
-            yield MeterRow(self.settled.price.day, self.ids[position], *row)
+            yield make(self.settled.price.day, self.ids[position], *row)
 
 
 class Accounts:
@@ -125,6 +189,9 @@ class Accounts:
 
     def __init__(self, ledger: Ledger, fleet: Fleet | None) -> None:
         self._ledger, self.ids = ledger, ledger.settings.roster.meters
+        self.settings = ledger.settings
+        #: What the households really wanted, which a utility in protocol 2 can only estimate.
+        self.loads = FleetLoads(fleet) if fleet and self.settings.protocol == 2 else None
         self.groups = list(fleet.groups) if fleet else []
         number_of = {name: number for number, members in enumerate(self.groups) for name in members.ids}
         #: Each household's position in `groups`, or -1.
@@ -140,11 +207,24 @@ class Accounts:
 
     def of(self, settled: SettledDay) -> Account:
         when, desired = self._ledger.settings.date_of(settled.price.day), settled.desired_kwh
+        if self.loads:
+            # A silent household was billed for an estimate, so that stands on both sides.
+            known = self._known & settled.plan.present & ~settled.has(SILENT)
+            desired = np.where(known[:, None], self.loads.on(settled.price.day) / MWH_PER_KWH, desired)
         return Account(settled, when, self.ids, desired, self._discomfort(settled, desired))
+
+    def costs_of(self, settled: SettledDay) -> tuple[Floats, Floats, Floats]:
+        """In protocol 2: each household's shiftable share, `k` and `omega`."""
+        homes, known = settled.plan.households, self._known
+        assert homes
+        k, omega = homes.k.copy(), homes.omega.copy()
+        if known.any():
+            k[known], omega[known] = self._k[self.group_of[known]], self._omega[self.group_of[known]]
+        return homes.shiftable * (known | homes.offered), k, omega
 
     def _discomfort(self, settled: SettledDay, desired: Floats) -> Floats:
         each = settled.discomfort.copy()
-        changed = settled.has(ASKED) | (settled.load_kwh != desired).any(axis=1)
+        changed = settled.has(ASKED) | (each != 0) | (settled.load_kwh != desired).any(axis=1)
         if len(rows := np.flatnonzero(changed & self._known)):
             groups = self.group_of[rows]
             true = discomfort(

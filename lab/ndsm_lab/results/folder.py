@@ -72,6 +72,7 @@ class RunFolder:
         from ndsm_utility.ledger import Ledger
 
         self.check_ledger_holds_results()
+        fleet.check_days(self.scenario)
         recorded = self._recorded_inputs()
         self._check_continues(recorded or self._inputs_of(self.fleet()), fleet)
         Ledger.write(self.ledger, fleet.settings({})).close()

@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel
 
-from ndsm_lab.results.accounts import DECIMALS, Account, Accounts, DayRow
+from ndsm_lab.results.accounts import DECIMALS, Account, Accounts, DayRow, DayRow2
+from ndsm_lab.results.scoring import Scored, Scoring
 
 
 class GroupSummary(BaseModel):
@@ -40,12 +41,31 @@ class Summary(BaseModel):
     groups: list[GroupSummary]
 
 
+class Summary2(Summary):
+    """That of a run in protocol 2."""
+
+    version: int = 2
+    mechanism: str
+    #: "known" on mean days.
+    foresight: str
+    evidence: str
+    scored: Scored
+    #: The most that a household would gain a day by refusing. None if nobody shifted, or it is not N-DSM.
+    best_gain: float | None
+    #: The households that were judged to deviate.
+    accused: int
+    #: Missing readings of recorded households, which took those of another day.
+    gaps_filled: int
+    mean_daily_payment: float | None
+
+
 class RunTotals:
     """Adds up a run one day at a time."""
 
     def __init__(self, accounts: Accounts, planned_days: int) -> None:
         self._accounts, self._planned_days = accounts, planned_days
-        self.rows: list[DayRow] = []
+        self.rows: list[DayRow | DayRow2] = []
+        self._scoring = Scoring(accounts) if accounts.settings.protocol == 2 else None
         self._shifts = np.zeros(len(accounts.ids), int)
         self._enrolled = np.zeros(len(accounts.ids), bool)
         self._unshifted_cost = 0.0
@@ -54,18 +74,20 @@ class RunTotals:
 
     def add(self, account: Account) -> None:
         self.rows.append(account.day_row())
-        self._shifts += account.settled.shifted
+        self._shifts += account.shifted
         self._enrolled |= account.settled.plan.present
         self._unshifted_cost += account.unshifted_cost()
         self._over += account.is_over_threshold
-        loads = np.array([account.settled.price.load_kwh, account.settled.price.desired_kwh])
+        loads = np.array([account.settled.price.load_kwh, account.desired_total_kwh])
         self._peaks = np.maximum(self._peaks, loads.max(axis=1))
         self._means += loads.mean(axis=1)
+        if self._scoring:
+            self._scoring.add(account)
 
     def summary(self) -> Summary:
         rows, days = self.rows, len(self.rows)
         peaks, means = self._peaks.tolist(), self._means.tolist()
-        return Summary(
+        summary = Summary(
             meters=int(self._enrolled.sum()) if days else len(self._enrolled),
             days=days,
             planned_days=self._planned_days,
@@ -83,6 +105,20 @@ class RunTotals:
             mean_asked=_ratio(sum(row.asked for row in rows), days),
             households_shifted=int((self._shifts > 0).sum()),
             groups=[self._group(number) for number in range(len(self._accounts.groups))],
+        )
+        if not self._scoring:
+            return summary
+        settings, loads = self._accounts.settings, self._accounts.loads
+        return Summary2(
+            **{name: value for name, value in summary if name != "version"},
+            mechanism=settings.mechanism.kind,
+            foresight=settings.mechanism.foresight if settings.real_days else "known",
+            evidence=settings.mechanism.evidence,
+            scored=self._scoring.scored(),
+            best_gain=self._scoring.best_gain(),
+            accused=self._scoring.accused,
+            gaps_filled=loads.gaps_filled(days) if loads else 0,
+            mean_daily_payment=_ratio(sum(row.payment for row in rows if isinstance(row, DayRow2)), days),
         )
 
     def _group(self, number: int) -> GroupSummary:

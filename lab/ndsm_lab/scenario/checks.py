@@ -5,6 +5,7 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
+from typing import TYPE_CHECKING
 
 from ndsm.errors import InputError
 from ndsm.tariff import Season
@@ -12,7 +13,11 @@ from ndsm_lab.faults.base import MeterFault
 from ndsm_lab.faults.process import Freeze
 from ndsm_lab.scenario.model import Scenario
 from ndsm_meter.behaviour_loading import behaviour_class
+from ndsm_utility.mechanism_settings import NdsmSettings
 from ndsm_utility.settings import Membership
+
+if TYPE_CHECKING:
+    from ndsm_lab.scenario.fleet import Fleet
 
 # Each takes a process of its own.
 _MOST_FROZEN = 500
@@ -40,6 +45,51 @@ def behaviour_problems(scenario: Scenario) -> Iterator[str]:
             behaviour_class(group.behaviour, scenario.behaviour_folder)
         except InputError as error:
             yield f"households[{number}].behaviour: {error}"
+
+
+def mechanism_problems(scenario: Scenario) -> Iterator[str]:
+    rules = scenario.mechanism
+    if not scenario.real_days:
+        return
+    if isinstance(rules, NdsmSettings) and rules.evidence == "whole_house" and rules.punishment != "personal":
+        yield (
+            f'mechanism.punishment: "{rules.punishment}" punishes everyone, and whole_house evidence '
+            'accuses some honest homes. Set punishment = "personal", or evidence = "circuit".'
+        )
+    tariffs = [
+        scenario.tariff,
+        *(season.applied_to(scenario.tariff) for season in scenario.seasons if season.goals()),
+    ]
+    if not rules.learning_days and any(each.critical_peak and each.threshold_kwh is None for each in tariffs):
+        yield (
+            "mechanism.learning_days: the threshold is taken from them, and there are none. "
+            "Raise it, or give threshold_kwh."
+        )
+
+
+def day_problems(fleet: "Fleet") -> Iterator[str]:
+    scenario, learning = fleet.scenario, fleet.scenario.mechanism.learning_days
+    spans = {
+        n: (each.first, each.last) for n, members in enumerate(fleet.groups) if (each := members.recording)
+    }
+    first = max((span[0] for span in spans.values()), default=scenario.start)
+    last = min((span[1] for span in spans.values()), default=date.max)
+    held = (last - scenario.start).days + 1
+    if first > last:
+        each_span = "; ".join(f"households[{n}] has {begin} to {end}" for n, (begin, end) in spans.items())
+        yield f"households: the groups' dates do not overlap ({each_span}). Give files of the same period."
+    elif not first <= scenario.start <= last:
+        yield f"start: the recorded days run from {first} to {last}. Choose one of those, or leave start out."
+    elif spans and held <= learning:
+        yield (
+            f"mechanism.learning_days: the utility learns for {learning} days, and the data hold only {held} "
+            f"from {scenario.start}. Give more data, or lower learning_days."
+        )
+    elif scenario.days > held:
+        yield (
+            f"days: the data hold {held} days from {scenario.start}, and the run has {scenario.days}. "
+            "Lower days, or leave it out."
+        )
 
 
 def fleet_problems(scenario: Scenario, ids_by_group: Sequence[Sequence[str]]) -> Iterator[str]:

@@ -6,17 +6,19 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from string import ascii_lowercase
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self, cast
 
 from ndsm.errors import InputError
 from ndsm_lab.scenario import checks
 from ndsm_lab.scenario.group import Group
 from ndsm_lab.scenario.model import Scenario
+from ndsm_lab.scenario.run_inputs import readings_saved_for
 from ndsm_lab.scenario.types import TYPES, energy_in_slots, weights_in_slots
-from ndsm_meter.household import Household, LoadChange
+from ndsm_meter.household import Household, LoadChange, PatternHousehold, RecordedHousehold
 from ndsm_utility.settings import Membership, Roster, Settings, Timing
 
 if TYPE_CHECKING:
+    from ndsm_lab.scenario.recording import Recording
     from ndsm_utility.arrays import Floats
 
 _SURELY_FEW = 100_000
@@ -27,13 +29,26 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class ResolvedGroup:
-    """The households of one group. `load_kwh`, by household, weekday and slot, is what data gave."""
+    """The households of one group. `loads` is what data gave: recorded days, or mean ones."""
 
     group: Group
     name: str
     slots: int
     ids: list[str]
-    load_kwh: "Floats | None" = None
+    loads: "Floats | Recording | None" = None
+
+    @property
+    def load_kwh(self) -> "Floats | None":
+        """By household, weekday and slot."""
+        return None if self.group.recorded else cast("Floats | None", self.loads)
+
+    @property
+    def recording(self) -> "Recording | None":
+        return cast("Recording", self.loads) if self.group.recorded else None
+
+    @property
+    def typed_rows(self) -> list[list[float]]:
+        return self.in_slots(self.group.load_kwh or [TYPES[self.group.type].load_kwh])
 
     @cached_property
     def k(self) -> list[float]:
@@ -43,26 +58,29 @@ class ResolvedGroup:
     def omega(self) -> float:
         return TYPES[self.group.type].omega if self.group.omega is None else self.group.omega
 
-    def households(self) -> Iterator[Household]:
+    def households(self, packed_days: Iterator[str] | None = None) -> Iterator[Household]:
+        """They repeat their patterns, unless each is given its days."""
         group, typical = self.group, TYPES[self.group.type]
         most = typical.max_discomfort if group.max_discomfort is None else group.max_discomfort
-        rows = self._in_slots(group.load_kwh or [typical.load_kwh])
+        costs = group.shiftable, self.k, self.omega, most, group.cannot_shift
+        if packed_days is not None:
+            yield from (RecordedHousehold(name, *costs, next(packed_days)) for name in self.ids)
+            return
+        rows, load_kwh = self.typed_rows, self.load_kwh
         changes = self._changes(rows)
         for number, name in enumerate(self.ids):
-            if self.load_kwh is not None:
-                rows = self.load_kwh[number].tolist()
+            if load_kwh is not None:
+                rows = load_kwh[number].tolist()
                 changes = self._changes(rows)
-            yield Household(
-                name, rows, group.shiftable, self.k, self.omega, most, group.cannot_shift, changes
-            )
+            yield PatternHousehold(name, *costs, rows, changes)
 
-    def _in_slots(self, rows: list[list[float]]) -> list[list[float]]:
+    def in_slots(self, rows: list[list[float]]) -> list[list[float]]:
         return [energy_in_slots(row, self.slots) for row in rows]
 
     def _changes(self, first: list[list[float]]) -> tuple[LoadChange, ...]:
         changes = []
         for change in sorted(self.group.changes, key=lambda change: change.day):
-            rows = self._in_slots(change.load_kwh) if change.load_kwh else first
+            rows = self.in_slots(change.load_kwh) if change.load_kwh else first
             changes.append(LoadChange(change.day, [[change.scale * kwh for kwh in row] for row in rows]))
         return tuple(changes)
 
@@ -71,6 +89,30 @@ class ResolvedGroup:
 class Fleet:
     scenario: Scenario
     groups: Sequence[ResolvedGroup]
+
+    def __post_init__(self) -> None:
+        """With recorded households, `start` and `days` default to the span that their data share."""
+        scenario, given = self.scenario, self.scenario.model_fields_set
+        if recordings := [members.recording for members in self.groups if members.recording]:
+            start = scenario.start if "start" in given else max(each.first for each in recordings)
+            days = (min(each.last for each in recordings) - start).days + 1
+            span = {"start": start, "days": scenario.days if "days" in given else days}
+            object.__setattr__(self, "scenario", scenario.model_copy(update=span))
+
+    def households(self) -> Iterator[Household]:
+        for number, members in enumerate(self.groups):
+            if members.group.has_real_days:
+                from ndsm_lab.scenario.daily_loads import GroupLoads
+
+                yield from members.households(GroupLoads(self, number).packed())
+            else:
+                yield from members.households()
+
+    def check_days(self, source: object = "scenario") -> Self:
+        """Raises `InputError` unless the data hold the run's days, and those are more than it learns from."""
+        if problems := list(checks.day_problems(self)):
+            raise InputError.listing(source, problems)
+        return self
 
     @cached_property
     def ids(self) -> list[str]:
@@ -96,10 +138,11 @@ class Fleet:
             roster=Roster(
                 meters=self.ids, concentrators=dict(concentrators), stays=stays, change_days=change_days
             ),
+            real_days=scenario.real_days,
         )
 
 
-Readings = tuple[list[str], "Floats"]
+Readings = tuple[list[str], "Floats | Recording"]
 
 
 def resolve(
@@ -115,15 +158,18 @@ def resolve(
 def try_to_resolve(scenario: Scenario, known: Mapping[int, Readings]) -> tuple[Fleet, list[str]]:
     _check_can_be_built(scenario)
     problems = [*checks.season_problems(scenario), *checks.behaviour_problems(scenario)]
+    problems += checks.mechanism_problems(scenario)
     groups = []
     for number in range(len(scenario.households)):
         try:
             groups.append(members_of(scenario, number, known.get(number)))
         except InputError as error:
             problems.append(f"households[{number}].data: " + str(error).replace("\n", "\n  "))
+    fleet = Fleet(scenario, groups)
     if len(groups) == len(scenario.households):
-        problems += checks.fleet_problems(scenario, [members.ids for members in groups])
-    return Fleet(scenario, groups), problems
+        problems += checks.day_problems(fleet)
+        problems += checks.fleet_problems(fleet.scenario, [members.ids for members in groups])
+    return fleet, problems
 
 
 def members_of(scenario: Scenario, number: int, readings: Readings | None) -> ResolvedGroup:
@@ -135,8 +181,8 @@ def members_of(scenario: Scenario, number: int, readings: Readings | None) -> Re
         return ResolvedGroup(
             group, name, scenario.slots, [f"{name}-{each}" for each in range(group.count or 1)]
         )
-    ids, load_kwh = readings or _read(scenario, group)
-    return ResolvedGroup(group, group.name or Path(group.data[0]).name, scenario.slots, ids, load_kwh)
+    ids, loads = readings or readings_saved_for(scenario, group) or _read(scenario, group)
+    return ResolvedGroup(group, group.name or Path(group.data[0]).name, scenario.slots, ids, loads)
 
 
 def _check_can_be_built(scenario: Scenario) -> None:
@@ -161,17 +207,27 @@ def _as_seen_from_here(name: str) -> str:
 
 
 def _read(scenario: Scenario, group: Group) -> Readings:
+    from ndsm_data.dataset import read_dataset
     from ndsm_data.households import load_households
+    from ndsm_lab.scenario.recording import record
 
-    found = load_households(
-        [_as_seen_from_here(name) for name in group.data or ()],
-        group.read_options(),
-        base=Path(),
-        slots=scenario.slots,
-        weekly=group.weekly,
-        count=group.count,
-        seed=scenario.seed,
-    )
-    for warning in found.warnings:
+    files, options = [_as_seen_from_here(name) for name in group.data or ()], group.read_options()
+    loads: Floats | Recording
+    if group.recorded:
+        dataset = read_dataset(files, options, Path())
+        ids, loads, warnings = record(dataset.homes, scenario.slots, group.count, scenario.seed)
+        warnings = [*dataset.warnings, *warnings]
+    else:
+        found = load_households(
+            files,
+            options,
+            base=Path(),
+            slots=scenario.slots,
+            weekly=group.weekly,
+            count=group.count,
+            seed=scenario.seed,
+        )
+        ids, loads, warnings = found.ids, found.load_kwh, found.warnings
+    for warning in warnings:
         log.warning("warning: %s", warning)
-    return [f"{group.name}-{name}" for name in found.ids] if group.name else found.ids, found.load_kwh
+    return [f"{group.name}-{name}" for name in ids] if group.name else ids, loads

@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from ndsm.settings_model import AnySpelling, Numeric, SettingsModel
+from ndsm.settings_model import ADDED, AnySpelling, Numeric, SettingsModel
 from ndsm.topics import NAME_PATTERN, RESERVED_PREFIX
 from ndsm.week import WEEKDAYS, Weekday
 from ndsm_bridges.settings import Device
@@ -90,15 +90,21 @@ class Group(ReadOptions):
     behaviour: str = "rational"
     cannot_shift: Annotated[tuple[Annotated[Weekday, AnySpelling], ...], OneOrMore] = ()
     external: bool = False
-    device: Device | None = None
+    device: Annotated[Device | None, ADDED] = None
     hosting: Hosting | None = None
     data: (
         Annotated[tuple[Annotated[str, BeforeValidator(str)], ...], Field(min_length=1), OneOrMore] | None
     ) = None
     weekly: bool = False
+    recorded: Annotated[bool, ADDED] = False
+    variation: Annotated[float, Field(ge=0, le=1), Numeric, ADDED] = 0
     joins: Day | None = None
     leaves: Annotated[int, Field(ge=1, le=1_000_000), Numeric] | None = None
     changes: tuple[PatternChange, ...] = ()
+
+    @property
+    def has_real_days(self) -> bool:
+        return self.recorded or self.variation > 0
 
     def read_options(self) -> ReadOptions:
         return ReadOptions(**{key: getattr(self, key) for key in ReadOptions.model_fields})
@@ -149,6 +155,13 @@ class Group(ReadOptions):
         for_data = [key for key in ReadOptions.model_fields if getattr(self, key) is not None]
         if self.weekly and not (self.load_kwh and len(self.load_kwh) == 7):
             for_data.append("weekly")
+        if self.recorded and (self.weekly or self.variation):
+            other = "weekly" if self.weekly else "variation"
+            raise ValueError(
+                f"recorded plays each day as it was, which leaves no room for {other}. Keep one."
+            )
+        if self.recorded:
+            for_data.append("recorded")
         if for_data and not self.data:
             raise ValueError(
                 f"{for_data[0]} says how to read a file, and there is none. Add data, or remove it."

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError
 
 from ndsm.errors import InputError
-from ndsm.settings_model import Numeric, SettingsModel
+from ndsm.settings_model import ADDED, Numeric, SettingsModel
 from ndsm.tariff import GOALS, Season, Tariff
 from ndsm.timezone import Timezone
 from ndsm.topics import DEFAULT_GRID, NAME_PATTERN
@@ -16,7 +16,8 @@ from ndsm_lab.scenario.group import Group, Hosting
 from ndsm_lab.scenario.nesting import TooDeep, is_too_deep
 from ndsm_lab.scenario.problems import describe
 from ndsm_lab.scenario.types import Slots
-from ndsm_utility.settings import Days, NdsmSettings, Timing
+from ndsm_utility.mechanism_settings import AnyMechanism, Days, NdsmSettings, switched
+from ndsm_utility.settings import Timing
 
 
 class Network(Timing):
@@ -43,13 +44,13 @@ class Scenario(SettingsModel):
     seed: Annotated[int, Field(ge=0, lt=2**63), Numeric] = 1
     start: Annotated[date, Field(ge=date(1900, 1, 1), le=date(7000, 1, 1))] = date(2026, 1, 5)
     #: Where days begin and end for households with a device. UTC by default.
-    timezone: Timezone | None = None
+    timezone: Annotated[Timezone | None, ADDED] = None
     #: Where `module:Class` behaviours are looked for first. A scenario file's own folder by default.
     behaviour_folder: str | None = None
     #: A run's folder, whose copies stand in for the data files and behaviours. A run's own scenario has it.
     saved_inputs: str | None = None
     tariff: Tariff = Field(default_factory=Tariff)
-    mechanism: NdsmSettings = Field(default_factory=NdsmSettings)
+    mechanism: AnyMechanism = Field(default_factory=NdsmSettings)
     network: Network = Field(default_factory=Network)
     baselines: Baselines = Field(default_factory=Baselines)
     seasons: tuple[Season, ...] = ()
@@ -67,15 +68,28 @@ class Scenario(SettingsModel):
     # Without this, pydantic would route `model_validate` through the `__init__` above.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
+    @property
+    def real_days(self) -> bool:
+        return any(group.has_real_days or group.device for group in self.households)
+
     def document(self) -> dict[str, Any]:
         """The keys of a file that gives this scenario."""
-        return self.model_dump(mode="json", exclude_none=True)
+        recorded = any(group.recorded for group in self.households)
+        return self.open_document() if recorded else self.model_dump(mode="json", exclude_none=True)
+
+    def open_document(self) -> dict[str, Any]:
+        """Without `start` and `days` unless they were given, since recorded households have their own."""
+        return self.model_dump(
+            mode="json", exclude_none=True, exclude={"start", "days"} - self.model_fields_set
+        )
 
     def changed(self, **keys: Any) -> Self:
         """A copy with these keys replaced. A dict for a table replaces only the keys that it has."""
-        document = self.document()
+        document = self.open_document()
         for key, value in keys.items():
             if isinstance(value, dict) and isinstance(document.get(key), dict):
+                if key == "mechanism" and "kind" in value:
+                    document[key] = switched(document[key], value["kind"])
                 replaced = GOALS if any(goal in value for goal in GOALS) else ()
                 value = {name: old for name, old in document[key].items() if name not in replaced} | value
             document[key] = value

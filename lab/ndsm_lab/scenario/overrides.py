@@ -13,6 +13,7 @@ from ndsm.tariff import GOALS
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.scenario.nesting import MOST_LEVELS, TooDeep, parse_toml
 from ndsm_lab.scenario.problems import describe
+from ndsm_utility.mechanism_settings import switched
 
 _KEY = re.compile(r"\w+(\[(\d{1,9}|\*)\])*(\.\w+(\[(\d{1,9}|\*)\])*)*")
 _EXAMPLES = "tariff.peak_price=0.6, or households[0].shiftable=0.2"
@@ -57,7 +58,7 @@ def parse_overrides(texts: Sequence[str]) -> tuple[dict[str, list[Any]], list[st
 def try_to_override(scenario: Scenario, values: dict[str, Any]) -> tuple[Scenario, list[str]]:
     """The changed scenario, or else the given one and the problems."""
     try:
-        return Scenario.model_validate(_changed(scenario.document(), values)), []
+        return Scenario.model_validate(_changed(scenario.open_document(), values)), []
     except ValidationError as error:
         return scenario, describe(error, Scenario)
     except _Unusable as problem:
@@ -89,6 +90,8 @@ def _value(text: str) -> Any:
 
 def _changed(document: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
     document = copy.deepcopy(document)
+    if "mechanism.kind" in values:
+        document["mechanism"] = switched(document["mechanism"], values["mechanism.kind"])
     places = {key: list(_places(document, key)) for key in values}
     # A goal replaces the scenario's. Two goals both stay, and are refused as in a file.
     for table, last in itertools.chain.from_iterable(places.values()):

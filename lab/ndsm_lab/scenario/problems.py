@@ -2,12 +2,21 @@
 
 import difflib
 from collections.abc import Iterator
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-_FRACTIONS = ("shiftable", "peak_reduction", "probability", "fraction", "renewable_probability", "discount")
+_FRACTIONS = (
+    "shiftable",
+    "peak_reduction",
+    "probability",
+    "fraction",
+    "renewable_probability",
+    "discount",
+    "risk",
+    "variation",
+)
 _LIMITS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 _KINDS = {
     "int": "a whole number. Write one such as 30",
@@ -90,7 +99,8 @@ def _cause(detail: ErrorDetails, owner: type[BaseModel], root: type[BaseModel]) 
     if kind == "literal_error":
         return f"{shown} is not known. Use {context['expected']}."
     if kind == "union_tag_invalid":
-        return f"{context['tag']!r:.60} is not a kind of fault. Use one of {context['expected_tags']}."
+        what = "mechanism" if key == "mechanism" else "fault"
+        return f"{context['tag']!r:.60} is not a kind of {what}. Use one of {context['expected_tags']}."
     if kind == "union_tag_not_found":
         return 'kind is missing. Add one, such as kind = "deviate".'
     if kind == "too_short":
@@ -110,9 +120,18 @@ def _known_key(key: str, owner: type[BaseModel], root: type[BaseModel]) -> str:
     tables = {"the top of the file, before any table": root}
     for name, field in root.model_fields.items():
         for model in _models_in(field.annotation):
-            tables.setdefault(f"[{name}]" if field.annotation is model else f"[[{name}]]", model)
+            tables.setdefault(f"[[{name}]]" if get_origin(field.annotation) is tuple else f"[{name}]", model)
+    kinds = (
+        list(_models_in(root.model_fields["mechanism"].annotation))
+        if "mechanism" in root.model_fields
+        else []
+    )
+    if owner in kinds and (others := [kind for kind in kinds if key in kind.model_fields]):
+        names = " or ".join(f'"{kind.model_fields["kind"].default}"' for kind in others)
+        return f"It belongs to kind = {names}. Remove it, or change kind."
     for heading, model in tables.items():
-        if key in model.model_fields and not issubclass(owner, model) and "kind" not in owner.model_fields:
+        is_fault = "kind" in owner.model_fields and owner not in kinds
+        if key in model.model_fields and not issubclass(owner, model) and not is_fault:
             return f"It belongs {'at' if model is root else 'under'} {heading}."
     if close := difflib.get_close_matches(key.lower(), owner.model_fields, n=1):
         return f"Did you mean {close[0]}?"

@@ -1,6 +1,7 @@
 """`readings.npz`: the loads that data files gave, so that a run does not depend on those files afterwards."""
 
 import zipfile
+from datetime import date
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -12,11 +13,12 @@ if TYPE_CHECKING:
     from ndsm_lab.scenario.fleet import Fleet, Readings
 
 FILE_NAME = "readings.npz"
-_VERSION = 1
+#: Version 2 adds recorded days. A file without any is still version 1.
+_VERSION = 2
 #: The keys of a group that play no part in reading its files.
 _AFTER_READING = {
     *("type", "k", "omega", "max_discomfort", "shiftable", "behaviour", "cannot_shift"),
-    *("external", "hosting", "joins", "leaves", "changes"),
+    *("external", "hosting", "joins", "leaves", "changes", "variation"),
 }
 
 
@@ -31,7 +33,11 @@ def arrays_of(fleet: "Fleet") -> dict[str, Any]:
 
     arrays: dict[str, Any] = {}
     for number, members in enumerate(fleet.groups):
-        if members.load_kwh is not None:
+        if days := members.recording:
+            parts = {"first": np.array([days.first.toordinal()]), "mwh": days.mwh, "filled": days.filled}
+            parts |= {"homes": days.homes.astype("<i8"), "ids": np.array(members.ids, "S")}
+            arrays |= {f"{name}{number}": array for name, array in parts.items()}
+        elif members.load_kwh is not None:
             arrays |= {f"ids{number}": np.array(members.ids, "S"), f"load_kwh{number}": members.load_kwh}
     return arrays
 
@@ -39,7 +45,7 @@ def arrays_of(fleet: "Fleet") -> dict[str, Any]:
 def save_readings(file: IO[bytes], arrays: dict[str, Any]) -> None:
     import numpy as np
 
-    np.savez(file, version=_VERSION, **arrays)
+    np.savez(file, version=_VERSION if any(name.startswith("mwh") for name in arrays) else 1, **arrays)
 
 
 def load_arrays(path: Path) -> dict[str, Any]:
@@ -64,4 +70,13 @@ def load_arrays(path: Path) -> dict[str, Any]:
 def readings_in(arrays: dict[str, Any]) -> dict[int, "Readings"]:
     """By the group's number."""
     numbers = [int(name.removeprefix("ids")) for name in arrays if name.startswith("ids")]
-    return {n: (arrays[f"ids{n}"].astype(str).tolist(), arrays[f"load_kwh{n}"]) for n in numbers}
+    return {n: (arrays[f"ids{n}"].astype(str).tolist(), _loads_in(arrays, n)) for n in numbers}
+
+
+def _loads_in(arrays: dict[str, Any], number: int) -> Any:
+    from ndsm_lab.scenario.recording import Recording
+
+    if f"mwh{number}" not in arrays:
+        return arrays[f"load_kwh{number}"]
+    first, *days = (arrays[f"{name}{number}"] for name in ("first", "mwh", "filled", "homes"))
+    return Recording(date.fromordinal(int(first[0])), *days)

@@ -79,7 +79,7 @@ class LiveGrid:
     def play(self, meter: str) -> PlayedMeter:
         """Connect this meter. It enrols and offers as the scenario says, and the test decides each day."""
         self._checked(meter)
-        households = (each for members in self._fleet.groups for each in members.households())
+        households = self._fleet.households()
         household = next(each for each in households if each.id == meter)
         played = PlayedMeter(household, self._grid, self._call)
         self._call(played.connect())

@@ -16,7 +16,7 @@ from ndsm_lab.scenario.fleet import resolve
 from ndsm_lab.simulation.network import MemoryNetwork
 from ndsm_meter import Behaviour, Rational
 from ndsm_meter.concentrator import Concentrator
-from ndsm_meter.household import Household
+from ndsm_meter.household import PatternHousehold
 from ndsm_meter.meter import Meter
 from ndsm_utility.cover import cover
 from ndsm_utility.deadline import Deadline
@@ -51,7 +51,7 @@ def play(path, count, slots, rows):
     shape = [2e-5 if slot == slots // 2 else 1e-5 for slot in range(slots)]
     week = [[kwh * draws.uniform(1, 1.01) for kwh in shape] for _ in range(rows)]
     ids = [f"{number:064}" for number in range(count)]
-    home = Household("", week, 0.4, [1e-3] * slots, 1e-7, 1, WEEKDAYS[5:] if rows > 1 else ())
+    home = PatternHousehold("", 0.4, [1e-3] * slots, 1e-7, 1, WEEKDAYS[5:] if rows > 1 else (), week)
     mechanism = {"discount": 0.9, "punishment": "personal", "tolerance_kwh": 0}
     settings = resolve(Scenario(days=1, slots=slots, mechanism=mechanism)).settings({})
     roster = settings.roster.model_copy(update={"meters": ids, "concentrators": {name: ids}})

@@ -9,6 +9,7 @@ from ndsm_lab.results.accounts import Accounts
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_utility.ledger import Ledger
+from ndsm_utility.mechanism_settings import NdsmSettings
 from ndsm_views.history import History
 from ndsm_views.report.verdict import Answer, verdict
 from ndsm_views.wording import amount, counted
@@ -40,7 +41,10 @@ class RunSection:
     def facts(self) -> dict[str, str]:
         history, settings = self.history, self.history.settings
         mechanism, tariff, worst = settings.mechanism, settings.tariff, history.worst
-        finite = f", {counted(mechanism.punishment_days, 'day')}" * (mechanism.punishment == "finite")
+        own = {"Mechanism": str(mechanism.kind)}
+        if isinstance(mechanism, NdsmSettings):
+            finite = f", {counted(mechanism.punishment_days, 'day')}" * (mechanism.punishment == "finite")
+            own = {"Selection": mechanism.selection, "Punishment": mechanism.punishment + finite}
         threshold = worst and worst.threshold_kwh
         return {
             "Households": f"{len(history.ids):,}",
@@ -49,8 +53,7 @@ class RunSection:
             + ", outside seasons" * bool(settings.seasons),
             "Threshold on the worst day": f"{amount(threshold)} kWh a slot" if threshold else "none",
             "Discount": f"{mechanism.discount:g}",
-            "Selection": mechanism.selection,
-            "Punishment": mechanism.punishment + finite,
+            **own,
         }
 
 

@@ -13,11 +13,11 @@ from ndsm.tolerance import RELATIVE
 from ndsm_utility.arrays import Floats
 from ndsm_utility.game import CannotPlay
 from ndsm_utility.goal import Call, Demands, Offers, call_for, threshold_for
+from ndsm_utility.mechanism_settings import NdsmSettings
 from ndsm_utility.mechanisms.ndsm.audit import Audit, NewPeak, audit
 from ndsm_utility.mechanisms.ndsm.problem import Problem
 from ndsm_utility.mechanisms.ndsm.rotation import Rotation
 from ndsm_utility.mechanisms.ndsm.shares import cost_of_shares, solve_shares, solve_weekly_schedule
-from ndsm_utility.settings import NdsmSettings
 
 # At a low discount a whole margin is a large step, which can pass over every sound plan.
 _FINE_MARGINS = (0, 0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 2, 3)

@@ -23,7 +23,7 @@ def prepare(settings: Settings, earlier: ActivePlan | None, state: RunState) -> 
     demands, answered = yield CallForEnrolments(earlier.problem.demands if earlier else None)
     check_enrolled(demands.present, settings)
     weekday = weekday_of(settings.start, day)
-    inputs = PlanInputs(settings.tariff_on(day), settings.mechanism, weekday, demands, debts.owed)
+    inputs = PlanInputs(settings.tariff_on(day), settings.ndsm, weekday, demands, debts.owed)
     chosen = yield from _plan(inputs, day, answered & ~state.removed)
     audit = chosen.audit
     if not audit.passed:

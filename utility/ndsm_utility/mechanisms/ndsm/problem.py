@@ -10,7 +10,7 @@ from ndsm.tolerance import RELATIVE, with_slack
 from ndsm.week import discounted_weights
 from ndsm_utility.arrays import Bools, Floats, on
 from ndsm_utility.goal import Call, Demands, Offers
-from ndsm_utility.settings import NdsmSettings
+from ndsm_utility.mechanism_settings import NdsmSettings
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ def read_plan(records: Records, settings: Settings, number: int) -> ActivePlan:
     offers = Offers(*(arrays[name] for name in ("load", "discomfort", "max_discomfort", "blocked", "made")))
     weekday, call = weekday_of(settings.start, day), Call(**facts["call"])
     problem = Problem(
-        settings.tariff_on(day), settings.mechanism, weekday, demands, call, offers, facts["abandoned"]
+        settings.tariff_on(day), settings.ndsm, weekday, demands, call, offers, facts["abandoned"]
     )
     debts = Debts(arrays["owed"], arrays["strain"])
     return ActivePlan(number, day, problem, arrays["shares"], debts, arrays["outside"], facts["figures"])

@@ -1,0 +1,1 @@
+"""Protocol 2: the utility signals before each day, and households report what they used."""

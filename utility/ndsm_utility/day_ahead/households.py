@@ -1,0 +1,67 @@
+"""What the households have told the utility about themselves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ndsm.discomfort import discomfort
+from ndsm_utility.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Households:
+    """Everyone on the roster, with the latest enrolment and offer of each."""
+
+    ids: list[str]
+    present: Bools
+    #: The share of its load that can move.
+    shiftable: Floats
+    #: Whether its meter reports the shiftable circuit apart.
+    circuit: Bools
+    #: Whether it can take a second request for a day that it has reported.
+    standby: Bools
+    statements: Bools
+    #: By weekday, household and slot: the load that it repeats. Real days have no weekdays here.
+    pattern_kwh: Floats
+    #: Whether it has made an offer, and that offer's costs. `blocked` is by weekday and household.
+    offered: Bools
+    k: Floats
+    omega: Floats
+    max_discomfort: Floats
+    blocked: Bools
+
+    @classmethod
+    def unknown(cls, ids: list[str], slots: int) -> Self:
+        size = len(ids)
+        no, none = np.zeros(size, bool), np.zeros(size)
+        pattern, k = np.zeros((0, size, slots)), np.zeros((size, slots))
+        return cls(ids, no, none, no, no, no, pattern, no, k, none, none, np.zeros((7, size), bool))
+
+    def arrays(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self) if field.name != "ids"}
+
+    def copy(self) -> Self:
+        return replace(self, **{name: array.copy() for name, array in self.arrays().items()})
+
+    @cached_property
+    def mean_k(self) -> Floats:
+        known = self.present & self.offered
+        mean: Floats = self.k[known].sum(axis=0) / max(known.sum(), 1)
+        return mean
+
+    def discomfort(self, desired_kwh: Floats, load_kwh: Floats, who: Bools) -> Floats:
+        """Equation 5 by the offered costs, and 0 for all but `who`."""
+        each = np.zeros(len(who))
+        if who.any():
+            each[who] = discomfort(self.k[who].T, self.omega[who], desired_kwh[who].T, load_kwh[who].T)
+        return each
+
+    def shift_discomfort(self, desired_kwh: Floats, window: Sequence[int], weights: Floats) -> Floats:
+        """What following a request would cost each. All slots that receive load count as one."""
+        leaving = desired_kwh[:, window].T * self.shiftable
+        k = [*self.k[:, window].T, np.einsum("hs,s->h", self.k, weights)]
+        each: Floats = discomfort(k, self.omega, [*leaving, 0.0], [*(0.0 * leaving), leaving.sum(axis=0)])
+        return each
