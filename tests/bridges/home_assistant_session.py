@@ -101,7 +101,6 @@ async def main(http):
         "stat_energy_from": ENTITY + "energy",
         "stat_energy_to": ENTITY + "export",
         "entity_energy_price": ENTITY + "price",
-        "cost_adjustment_day": 0,
     }
     await command("energy/save_prefs", energy_sources=[grid])
     return {
