@@ -98,6 +98,9 @@ class Home:
             self._heard.set()
             if kwh == 0 and counter.last and counter.last.kwh == 0:
                 return  # A device that has not yet heard its meter says 0, which is not a load of 0.
+            if counter.last is None:
+                when = time.strftime("%F %T UTC", time.gmtime(reading.time))
+                log.info("%s: the first reading is %.3f kWh, at %s.", self.id, kwh, when)
         outcome = counter.take(reading, self.bounds)
         with self.store.transaction():
             self.store.put("counter", flow, _COUNTER.dump_python(counter, mode="json"))
