@@ -28,6 +28,7 @@ _COMMANDS = {
         "paper": "Recompute the N-DSM paper's tables.",
     },
     "Meet real devices": {
+        "bridge": "Run only the bridge of one device.",
         "p1": "Let an emulated household speak DSMR P1.",
     },
     "Run the parts separately": {

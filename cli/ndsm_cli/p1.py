@@ -10,6 +10,7 @@ from datetime import datetime, timedelta
 from itertools import count, cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
+from zoneinfo import ZoneInfo
 
 import typer
 
@@ -91,7 +92,7 @@ def _days_of(folder: RunFolder, name: str | None, most: int | None) -> tuple[str
         settings, ids = ledger.settings, ledger.settings.roster.meters
         if (name := name or ids[0]) not in ids:
             raise InputError(f"--id {name} is no household here. Try one of {', '.join(ids[:5])}.")
-        zone = METER_ZONE
+        zone = ZoneInfo(settings.timezone) if settings.timezone else METER_ZONE
         for settled in ledger.days():
             day = Day(settings.date_of(settled.price.day), zone, settings.slots)
             played.append(PlayedDay(day, settled.load_kwh[ids.index(name)].tolist(), [0.0] * day.slots))

@@ -6,8 +6,7 @@ import json
 import os
 import socket
 import subprocess
-import time
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import psutil
@@ -71,11 +70,17 @@ def test_a_week_of_telegrams_is_billed_across_a_clock_change_a_gap_and_a_killed_
         top = "start = 2026-10-22\ndays = 7\nnetwork.deadline_seconds = 0.5"
         run = ndsm.start("run", street(tmp_path, top, device), "--out", "run")
         with port.accept()[0] as line:
-            line.sendall(b"".join(text for when, text in timed if when <= week[2].start + 7200) + b"/X\r\n!0000\r\n")
+            line.sendall(
+                b"".join(text for when, text in timed if when <= week[2].start + 7200) + b"/X\r\n!0000\r\n"
+            )
             read_until(run, "checksum: 1")
-            psutil.Process(json.loads((tmp_path / "run" / "processes.json").read_text())["bridge.home"]).kill()
+            psutil.Process(
+                json.loads((tmp_path / "run" / "processes.json").read_text())["bridge.home"]
+            ).kill()
         with port.accept()[0] as line:
-            line.sendall(b"".join(text for when, text in timed if when > week[2].start + 7200 and when not in gap))
+            line.sendall(
+                b"".join(text for when, text in timed if when > week[2].start + 7200 and when not in gap)
+            )
             assert "home-0 met bad input: checksum 1, quiet 1." in ended(run)
     rows = home_rows(tmp_path / "run")
     assert [row["outcome"] == "silent" for row in rows] == [False] * 5 + [True, False]
@@ -112,11 +117,17 @@ def test_without_a_start_the_run_begins_tomorrow_and_waits_for_that_day(ndsm, tm
     run.communicate()
 
 
-@pytest.mark.skipif(not os.environ.get("NDSM_TEST_OPENADR_CLIENT"), reason="set NDSM_TEST_OPENADR_CLIENT to a Python that has openadr3-client[mqtt]")
+@pytest.mark.skipif(
+    not os.environ.get("NDSM_TEST_OPENADR_CLIENT"),
+    reason="set NDSM_TEST_OPENADR_CLIENT to a Python that has openadr3-client[mqtt]",
+)
 def test_a_published_client_registers_polls_is_pushed_to_reports_and_is_billed(ndsm, tmp_path):
     run = ndsm.start("run", street(tmp_path, "days = 4", '{ kind = "openadr" }'), "--out", "run")
     read_until(run, "OpenADR is served")
-    script, login = Path(__file__).with_name("published_client.py"), tmp_path / "run" / "external" / "home-0.json"
+    script, login = (
+        Path(__file__).with_name("published_client.py"),
+        tmp_path / "run" / "external" / "home-0.json",
+    )
     printed = subprocess.check_output(
         [os.environ["NDSM_TEST_OPENADR_CLIENT"], script, login, "4"],
         env=os.environ | {"OAUTHLIB_INSECURE_TRANSPORT": "1"},

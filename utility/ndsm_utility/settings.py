@@ -16,6 +16,7 @@ class Timing(SettingsModel):
     deadline_seconds: Seconds = 10
     enrolment_seconds: Seconds = 60
     day_seconds: Annotated[float, Field(ge=0, le=1e7), Numeric] = 0
+    report_minutes: Annotated[float, Field(ge=0, le=1e6), Numeric, ADDED] = 90
 
 
 class Membership(SettingsModel):
@@ -41,6 +42,8 @@ class Roster(SettingsModel):
     stays: list[Membership] = Field(default_factory=list)
     #: The days on which a household's desired load is due to change.
     change_days: list[int] = Field(default_factory=list)
+    #: The meters whose days pass on the wall clock.
+    devices: Annotated[tuple[str, ...], ADDED] = ()
 
 
 class Settings(SettingsModel):
@@ -54,6 +57,7 @@ class Settings(SettingsModel):
     roster: Roster
     #: Whether loads differ from day to day, so that they must be forecast.
     real_days: Annotated[bool, ADDED] = False
+    timezone: Annotated[str | None, ADDED] = None
 
     @property
     def protocol(self) -> int:

@@ -20,6 +20,7 @@ from ndsm_utility.notices import Notices
 from ndsm_utility.question import DayRound, Late, Question
 from ndsm_utility.questions import question_for
 from ndsm_utility.startup_check import StartupCheck
+from ndsm_utility.wall_clock import REMINDER_SECONDS, WallClock
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +50,9 @@ class Utility(Machine):
         self._control = Control(ledger)
         self._startup: StartupCheck | None = StartupCheck(self.run)
         self._deadline = Deadline()
+        self._wall_clock = WallClock(self._settings)
+        #: Whether the deadline has passed, and the question stays open only for real devices.
+        self._held = False
         self._script = self._play()
         self._question: Question | None = None
         self._attempt = 0
@@ -98,6 +102,8 @@ class Utility(Machine):
                 self._out.append(startup.look(now))
         elif self._question is None:
             self._go_on()
+        elif self._held:
+            self._close_or_hold(self._question)
         else:
             if self._deadline.resend_is_due(now, self._limit_seconds(self._question)):
                 self._attempt += 1
@@ -171,6 +177,7 @@ class Utility(Machine):
             while not self.finished and (question := next(self._script)):
                 if question.waiting.any():
                     self._question = question
+                    self._wall_clock.open(question)
                     self._ask()
                     return
         except StopIteration:
@@ -188,7 +195,7 @@ class Utility(Machine):
 
     def _ask(self) -> None:
         assert self._question
-        self._attempt = 0
+        self._attempt, self._held = 0, False
         self._out += self._question.ask(0)
         self._out.append(self._deadline.restart(self.run, self._now))
 
@@ -203,7 +210,15 @@ class Utility(Machine):
         if (question := self._question) and echo.run == self.run:
             waiting = int(question.waiting.sum())
             if self._deadline.echoed(echo, self._now, self._limit_seconds(question), waiting):
-                self._go_on()
+                self._close_or_hold(question)
+
+    def _close_or_hold(self, question: Question) -> None:
+        self._held = self._wall_clock.holds(question)
+        if self._held:
+            self._out += question.ask(1)
+            self._deadline.wake_at = self._now + REMINDER_SECONDS
+        else:
+            self._go_on()
 
     def _take_request(self, envelope: Envelope) -> None:
         request = decode(envelope, Request)
@@ -230,7 +245,7 @@ class Utility(Machine):
         elif self._question and self._question.kind == kind:
             self._question.take(sender, message)
             self._deadline.answered(self._now)
-            if not self._question.waiting.any():
+            if not (self._wall_clock.holds(self._question) if self._held else self._question.waiting.any()):
                 self._go_on()
         elif kind == "enrolment" and getattr(message, "day", 0) > self.game.day:
             self._plan_requested = True

@@ -13,6 +13,7 @@ from ndsm import topics
 from ndsm.endpoint import UTILITY_LOGIN
 from ndsm.errors import InputError
 from ndsm.messages import Ack, Price
+from ndsm_bridges.bridge import Bridge
 from ndsm_broker.credentials import OPERATOR_LOGINS, Credentials, issue_credentials
 from ndsm_broker.local import Engine, LocalBroker
 from ndsm_broker.login import Access
@@ -20,14 +21,17 @@ from ndsm_lab.control.operator import Operator, earlier, operating
 from ndsm_lab.faults.journal import FILE_NAME, to_file
 from ndsm_lab.faults.process import Freeze, KillBroker
 from ndsm_lab.faults.schedule import SignalSchedule
+from ndsm_lab.hosting.bridges import bridges
 from ndsm_lab.hosting.capacity import check_run
 from ndsm_lab.hosting.placement import Placement, concentrators, hosts, lone_meters, place
-from ndsm_lab.launch.job import Job, UtilityJob
+from ndsm_lab.launch.job import BridgeJob, Job, UtilityJob
 from ndsm_lab.launch.signal_sender import SignalSender
 from ndsm_lab.launch.supervisor import UTILITY, Supervisor
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_lab.system.threads import in_thread
+
+_BRIDGES_END_SECONDS = 10
 
 log = logging.getLogger(__name__)
 
@@ -60,6 +64,8 @@ class Grid:
     async def finished(self) -> None:
         """Wait for the last day. Raises what a child gave up with."""
         await asyncio.shield(self.supervisor.outcome)
+        # They still have the last bill to pass on.
+        await self.supervisor.let_end(list(_bridges(self.fleet)), _BRIDGES_END_SECONDS)
 
 
 @asynccontextmanager
@@ -146,8 +152,15 @@ def _local_broker(
     )
 
 
+def _bridges(fleet: Fleet) -> dict[str, Bridge]:
+    """Those that the run starts, by a name that no meter's process can have."""
+    return {f"bridge.{each.name}": each for each in bridges(fleet) if not each.device.remote}
+
+
 def _save_credentials(fleet: Fleet, folder: RunFolder, credentials: Credentials) -> None:
     external = [name for members in fleet.groups if members.group.external for name in members.ids]
+    bridged = {name for bridge in _bridges(fleet).values() for name in bridge.ids}
+    external = [name for name in external if name not in bridged]
     for name in external:
         (folder.path / "external").mkdir(exist_ok=True)
         credentials.only([name]).save(folder.path / "external" / f"{name}.json")
@@ -172,6 +185,12 @@ async def _start_children(
     )
     endpoints = {UTILITY_LOGIN: access.endpoint(UTILITY_LOGIN)}
     supervisor.start(UTILITY, Job(log=logs / "utility.log", endpoints=endpoints, utility=utility))
+    for name, bridge in _bridges(fleet).items():
+        endpoints = {login: access.endpoint(login) for login in bridge.ids}
+        job = BridgeJob(bridge=bridge, folder=folder.path.absolute())
+        supervisor.start(name, Job(log=logs / f"{name}.log", endpoints=endpoints, bridge=job))
+    if settings.roster.devices:
+        log.info("Days follow the clock in %s, from %s on.", settings.timezone or "UTC", settings.start)
     for host in hosts(fleet, places):
         await asyncio.sleep(0)  # Lets the last child start while this job is written.
         endpoints = {login: access.endpoint(login) for login in host.logins()}

@@ -14,6 +14,7 @@ from pydantic import Field
 from ndsm.endpoint import Endpoint
 from ndsm.errors import NdsmError
 from ndsm.settings_model import SettingsModel
+from ndsm_bridges.bridge import Bridge
 from ndsm_lab.faults.journal import FILE_NAME
 from ndsm_lab.hosting.host import Host
 from ndsm_lab.hosting.serve import serve_hosts
@@ -29,22 +30,34 @@ class UtilityJob(SettingsModel):
     metrics: str | None
 
 
+class BridgeJob(SettingsModel):
+    bridge: Bridge
+    folder: Path
+
+
 class Job(SettingsModel):
     log: Path
     #: These hold passwords, so they reach the child through a pipe, and are left out of the job's file.
     endpoints: dict[str, Endpoint] = Field(default_factory=dict, exclude=True)
     host: Host | None = None
     utility: UtilityJob | None = None
+    bridge: BridgeJob | None = None
 
     def work(self) -> Coroutine[Any, Any, None]:
         if self.host:
             return serve_hosts([self.host], self.endpoints.__getitem__, None, self.log.with_name(FILE_NAME))
+        # The launcher passes these on to the user.
+        send_log_to(warnings := _Warnings(), logging.WARNING)
+        if self.bridge:
+            from ndsm_bridges.serve import serve_bridge
+
+            # A bridge says a few lines a day, and its owner wants to see them.
+            warnings.setLevel(logging.INFO)
+            return serve_bridge(self.bridge.bridge, self.endpoints, self.bridge.folder, None)
         from ndsm_lab.launch.utility import serve_utility
 
         assert self.utility
         (endpoint,) = self.endpoints.values()
-        # The launcher passes these on to the user.
-        send_log_to(_Warnings(), logging.WARNING)
         job = self.utility
         return serve_utility(job.ledger, job.settings, endpoint, None, job.pause_at, job.metrics)
 

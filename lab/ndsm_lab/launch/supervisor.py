@@ -5,7 +5,7 @@ import json
 import logging
 import shutil
 from collections import Counter
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Sequence
 from typing import Any
 
 from ndsm.errors import InputError, NdsmError
@@ -49,7 +49,7 @@ class Supervisor:
     def start(self, name: str, job: Job) -> None:
         order = Order(job_file=self._jobs / f"{name}.json", endpoints=job.endpoints)
         write_private(order.job_file, job.model_dump_json())
-        self._keepers[name] = self.attend(self._keep_going(name, order))
+        self._keepers[name] = self.attend(self._keep_going(name, order, forked=job.host is not None))
 
     def watch(self, broker: LocalBroker) -> None:
         self._broker = broker
@@ -68,6 +68,10 @@ class Supervisor:
                 return process
             await asyncio.sleep(_POLL_SECONDS)
         return None
+
+    async def let_end(self, names: Sequence[str], seconds: float) -> None:
+        if names:
+            await asyncio.wait([self._keepers[name] for name in names], timeout=seconds)
 
     async def kill(self, name: str) -> int | None:
         """Kill a child or the broker for the scenario, and return the process id that it had."""
@@ -95,17 +99,16 @@ class Supervisor:
         shutil.rmtree(self._jobs, ignore_errors=True)
         (self._folder.path / "processes.json").unlink(missing_ok=True)
 
-    async def _keep_going(self, name: str, order: Order) -> None:
+    async def _keep_going(self, name: str, order: Order, forked: bool) -> None:
         while True:
-            is_utility = name == UTILITY
             process = (
-                self.processes.start_fresh(order) if is_utility else await self.processes.start_meters(order)
+                await self.processes.start_meters(order) if forked else self.processes.start_fresh(order)
             )
             self.running[name] = process
             self._list_soon()
             status = await asyncio.shield(process.ended)
             if status == 0:
-                if is_utility and not self.outcome.done():
+                if name == UTILITY and not self.outcome.done():
                     self.outcome.set_result(None)
                 return
             if error_file(order.job_file).exists():

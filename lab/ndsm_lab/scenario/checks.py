@@ -51,6 +51,8 @@ def mechanism_problems(scenario: Scenario) -> Iterator[str]:
     rules = scenario.mechanism
     if not scenario.real_days:
         return
+    if rules.foresight == "perfect" and any(group.device for group in scenario.households):
+        yield 'mechanism.foresight: a home with a device cannot know its day in advance. Use "forecast".'
     if isinstance(rules, NdsmSettings) and rules.evidence == "whole_house" and rules.punishment != "personal":
         yield (
             f'mechanism.punishment: "{rules.punishment}" punishes everyone, and whole_house evidence '

@@ -3,10 +3,12 @@
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 from string import ascii_lowercase
 from typing import TYPE_CHECKING, Self, cast
+from zoneinfo import ZoneInfo
 
 from ndsm.errors import InputError
 from ndsm_lab.scenario import checks
@@ -91,13 +93,19 @@ class Fleet:
     groups: Sequence[ResolvedGroup]
 
     def __post_init__(self) -> None:
-        """With recorded households, `start` and `days` default to the span that their data share."""
+        """With recorded households, `start` and `days` default to the span that their data share.
+
+        Otherwise a run with a device starts tomorrow, its first whole day.
+        """
         scenario, given = self.scenario, self.scenario.model_fields_set
         if recordings := [members.recording for members in self.groups if members.recording]:
             start = scenario.start if "start" in given else max(each.first for each in recordings)
             days = (min(each.last for each in recordings) - start).days + 1
             span = {"start": start, "days": scenario.days if "days" in given else days}
             object.__setattr__(self, "scenario", scenario.model_copy(update=span))
+        elif "start" not in given and any(group.device for group in scenario.households):
+            start = datetime.now(ZoneInfo(scenario.timezone or "UTC")).date() + timedelta(days=1)
+            object.__setattr__(self, "scenario", scenario.model_copy(update={"start": start}))
 
     def households(self) -> Iterator[Household]:
         for number, members in enumerate(self.groups):
@@ -136,9 +144,16 @@ class Fleet:
             mechanism=scenario.mechanism,
             timing=Timing(**scenario.network.model_dump(include=set(Timing.model_fields))),
             roster=Roster(
-                meters=self.ids, concentrators=dict(concentrators), stays=stays, change_days=change_days
+                devices=tuple(
+                    name for members in self.groups if members.group.device for name in members.ids
+                ),
+                meters=self.ids,
+                concentrators=dict(concentrators),
+                stays=stays,
+                change_days=change_days,
             ),
             real_days=scenario.real_days,
+            timezone=scenario.timezone,
         )
 
 
