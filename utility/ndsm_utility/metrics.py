@@ -12,6 +12,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from ndsm.errors import InputError
 from ndsm.messages import Price, State
+from ndsm.messages2 import Price2
 from ndsm.wire import MODELS, Envelope
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.utility import Utility
@@ -57,6 +58,9 @@ class MeasuredUtility(Utility):
     def __init__(self, ledger: Ledger, registry: CollectorRegistry) -> None:
         super().__init__(ledger)
         self._price_on, self._planned_days = ledger.price, ledger.settings.days
+        # N-DSM pays nobody, which spares reading its days back.
+        self._paid_days = None if ledger.settings.mechanism.kind == "ndsm" else ledger.days
+        self._paid = 0.0
         self._received: Counter[str] = Counter()
         self._published: Counter[str] = Counter()
         self._linked = False
@@ -97,6 +101,7 @@ class MeasuredUtility(Utility):
         yield CounterMetricFamily("ndsm_requests", "Households asked, over all days.", totals["asked"])
         yield CounterMetricFamily("ndsm_deviations", "Deviations, over all days.", totals["deviated"])
         yield CounterMetricFamily("ndsm_silences", "Silent meters, over all days.", totals["silent"])
+        yield GaugeMetricFamily("ndsm_payments", "Paid to households, over all days.", self._paid)
         yield _counters("ndsm_messages_received", "Messages received.", "kind", dict(self._received))
         yield _counters("ndsm_messages_sent", "Messages sent.", "kind", dict(self._published))
         yield _counters("ndsm_messages_dropped", "Messages not used.", "cause", dict(self.notices.dropped))
@@ -126,6 +131,8 @@ class MeasuredUtility(Utility):
                 totals.update(
                     {last.state: 1, "asked": last.asked, "deviated": last.deviated, "silent": last.silent}
                 )
+            for settled in self._paid_days(days.start) if self._paid_days else ():
+                self._paid += 0 if settled.payment is None else float(settled.payment.sum())
             self._settled = last, totals
         return bool(days)
 
@@ -147,11 +154,16 @@ def _of_day(price: Price) -> Iterator[Metric]:
     for name in get_args(State):
         state.add_metric([name], name == price.state)
     yield state
+    forecast_kwh = margin_kwh = None
+    if isinstance(price, Price2) and price.forecast_kwh and price.margin_kwh:
+        forecast_kwh, margin_kwh = max(zip(price.forecast_kwh, price.margin_kwh, strict=True))
     for name, meaning, value in (
         ("day", "The last settled day, from 0.", price.day),
         ("peak_price", "Its highest price for a kWh.", max(price.price_per_kwh)),
         ("peak_kwh", "Its highest total load in a slot.", max(price.load_kwh)),
         ("threshold_kwh", "Its threshold.", price.threshold_kwh),
+        ("forecast_kwh", "The highest slot of its forecast.", forecast_kwh),
+        ("margin_kwh", "The margin on that slot.", margin_kwh),
         ("households_asked", "Households asked to shift on it.", price.asked),
         ("households_deviated", "Households that deviated on it.", price.deviated),
         ("households_silent", "Households that were silent on it.", price.silent),

@@ -35,9 +35,26 @@ TROUBLE = Scenario(
 
 @pytest.fixture(scope="session")
 def recorded(tmp_path_factory):
+    return recorded_run(TROUBLE, tmp_path_factory.mktemp("recorded"))
+
+
+@pytest.fixture(scope="session")
+def recorded_real_days(tmp_path_factory):
+    scenario = TROUBLE.changed(
+        days=8,
+        mechanism={"learning_days": 3, "foresight": "perfect"},
+        households=[group.model_dump(exclude_none=True) | {"variation": 0.2} for group in TROUBLE.households],
+        faults=[
+            {"kind": "deviate", "meter": "*", "days": [3, 4, 5], "probability": 0.5},
+            {"kind": "silent", "meter": "?-4", "days": [7]},
+        ],
+    )
+    return recorded_run(scenario, tmp_path_factory.mktemp("recorded"))
+
+
+def recorded_run(scenario, root):
     """A real run, recorded from before its utility starts, and the utility's own account of it."""
-    root = tmp_path_factory.mktemp("recorded")
-    fleet, folder, file = resolve(TROUBLE), RunFolder(root / "run"), root / "traffic.jsonl"
+    fleet, folder, file = resolve(scenario), RunFolder(root / "run"), root / "traffic.jsonl"
 
     async def record():
         ended = asyncio.Event()

@@ -6,8 +6,10 @@ import pytest
 
 from ndsm.messages import Action, Notice, Price, Programme, Recommendation
 from ndsm.wire import encode
+from ndsm_views.monitor.details import of_message
 from ndsm_views.monitor.events import LinkChange, SeenMessage
 from ndsm_views.monitor.grid_state import GridState
+from ndsm_views.monitor.headline import headline
 from ndsm_views.monitor.recording import Recording
 
 
@@ -39,6 +41,32 @@ def test_every_outcome_is_the_utilitys_for_lone_and_batched_meters(recorded, eve
     kinds = {(name[0], outcome) for (_, name), (outcome, _) in expected.items()}
     assert kinds == {(group, outcome) for group in "ab" for outcome in ("followed", "deviated", "silent")}
     assert findings(events) == expected
+
+
+def test_so_it_is_on_real_days_where_no_message_is_malformed(recorded_real_days):
+    with Recording(recorded_real_days.file) as recording:
+        events = list(recording.events())
+    expected = truth(recorded_real_days)
+    assert len({(name[0], outcome) for (_, name), (outcome, _) in expected.items()}) == 6
+    assert findings(events) == expected
+
+    grid_state, lines = GridState("local"), ""
+    for event in events:
+        grid_state.take(event)
+        lines += headline(grid_state).plain
+    assert grid_state.traffic.total.malformed == 0
+    assert all(words in lines for words in ("Day 2  learning", "all declare their loads", ", forecast "))
+
+
+def test_a_packed_batch_is_shown_in_words(recorded_real_days):
+    with Recording(recorded_real_days.file) as recording:
+        seen = next(e for e in recording.events() if hasattr(getattr(e, "message", None), "load_mwh"))
+    rows = [row for row in recorded_real_days.meters if row["day"] == "0" and row["meter"][0] == "b"]
+    text = of_message(seen).plain
+    assert "ids=10 meters: b-0, b-1, b-2 and 7 others" in text
+    assert f"10 packed days: {sum(float(row['total_kwh']) for row in rows):.3f} kWh in all" in text
+    cut = seen.message.model_copy(update={"load_mwh": seen.message.load_mwh[:-5]})
+    assert "not a packed day for each" in of_message(SeenMessage(0, seen.topic, encode(cut))).plain
 
 
 def test_without_the_offers_a_batch_is_judged_only_where_the_counts_decide(recorded, events):

@@ -59,6 +59,14 @@ def test_a_restarted_utility_counts_the_days_in_its_ledger(recorded):
     assert registry.get_sample_value("ndsm_day") == 5
 
 
+def test_on_real_days_it_counts_the_learning_days_and_gives_the_forecast(recorded_real_days):
+    registry = CollectorRegistry()
+    with Ledger.read(recorded_real_days.folder / "ledger.sqlite") as ledger:
+        MeasuredUtility(ledger, registry)
+        assert registry.get_sample_value("ndsm_forecast_kwh") == max(ledger.last_price().forecast_kwh)
+    assert registry.get_sample_value("ndsm_days_total", {"state": "learning"}) == 3
+
+
 @pytest.mark.parametrize(
     "address", ["", "metrics", "127.0.0.1:", "70000", "-1", "::1:9464", "http://127.0.0.1:1"]
 )

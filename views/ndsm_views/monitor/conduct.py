@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from ndsm.deviation import deviates
 from ndsm.messages import EnrolmentBatch, OfferBatch, Price, Programme
+from ndsm.tolerance import with_slack
 from ndsm.week import weekday_of
 
 Load = Sequence[float]
@@ -55,6 +56,8 @@ class DayOutcome:
     deviated: set[str]
     silent: set[str]
     unclear: set[str]
+    #: Whether everyone was invited to shift, and decided for itself.
+    invited: bool
 
     def outcome(self, name: str) -> str:
         for outcome, names in (
@@ -74,6 +77,11 @@ class OpenDay:
         self.number, self.from_start, self.round = number, from_start, 0
         self.asked: set[str] = set()
         self.waiting: set[str] = set()
+        #: In protocol 2: the day's window, and whether all are invited or are to declare their loads.
+        self.window: list[int] = []
+        self.invited = self.declaring = False
+        #: Those who answered that they have no reading, which counts as silence.
+        self.unread: set[str] = set()
         #: By round, those who were sent a recommendation.
         self._called: dict[int, set[str]] = {}
         self._exceeding: set[str] = set()
@@ -89,6 +97,7 @@ class OpenDay:
         # Standbys are called from among those who have not deviated.
         self._exceeding -= new
         self._unjudged -= new
+        self.unread -= new
 
     def answer(self, round: int, names: Iterable[str]) -> set[str]:
         """Those whose answer counts: the first, in the round that is open."""
@@ -108,19 +117,27 @@ class OpenDay:
         if deviates(load, recommended, window, programme.tolerance_kwh):
             self._exceeding.add(name)
 
+    def judge_circuit(self, name: str, circuit: Load | None, programme: Programme | None) -> None:
+        """Protocol 2's rule, for a household that was asked."""
+        if programme is None or circuit is None or len(circuit) <= max(self.window, default=0):
+            self._unjudged.add(name)
+        elif any(circuit[slot] > with_slack(programme.tolerance_kwh) for slot in self.window):
+            self._exceeding.add(name)
+
     def settle(self, price: Price) -> DayOutcome:
         seen = set[str]().union(*self._called.values())
         suspects = self._exceeding | self._unjudged
-        silent = self.waiting if len(self.waiting) == price.silent else set()
+        missing = self.waiting | self.unread
+        silent = missing if len(missing) == price.silent else set()
         deviated = set()
-        if len(self.waiting) == price.silent:
+        if len(missing) == price.silent:
             if len(self._exceeding) == price.deviated:
                 deviated = self._exceeding
             elif len(suspects) == price.deviated and self.from_start:
                 deviated = suspects
         unclear: set[str] = set()
         if len(deviated) != price.deviated:
-            unclear |= suspects | (self.waiting - silent)
+            unclear |= suspects | (missing - silent)
         if len(silent) != price.silent:
             unclear |= seen  # Any of their answers may have come too late.
-        return DayOutcome(price, seen, self.asked, deviated, silent, unclear)
+        return DayOutcome(price, seen, self.asked, deviated, silent, unclear, self.invited)

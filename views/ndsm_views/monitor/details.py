@@ -8,14 +8,18 @@ from typing import Any
 from pydantic import BaseModel
 from rich.text import Text
 
+from ndsm.messages2 import ActionBatch2, RecommendationBatch2
 from ndsm_views.monitor.events import SeenMessage
 from ndsm_views.monitor.grid_state import GridState
+from ndsm_views.monitor.packed import at_places, unpacked_days
 from ndsm_views.monitor.theme import BAD, GOOD, QUIET, STYLES, bars, plain
 from ndsm_views.monitor.traffic import MessageCount
+from ndsm_views.wording import counted, named
 
 _MOST_NUMBERS = 96
 _MOST_ITEMS = 8
 _MOST_CHARACTERS = 2000
+_PACKED = ("ids", "shift", "load_mwh", "circuit", "circuit_mwh", "export_mwh")
 
 
 def of_topic(tally: MessageCount, only_malformed: bool) -> Text:
@@ -33,10 +37,13 @@ def of_message(kept: SeenMessage) -> Text:
     if seen.message is None:
         return text.append(f"malformed: {plain(seen.problem or '')}\n", BAD).append(plain(seen.text))
     fields = {name: value for name, value in seen.message if name not in ("version", "run")}
+    in_words = []
+    if isinstance(batch := seen.message, RecommendationBatch2 | ActionBatch2):
+        in_words = [_batch_field(batch, name) for name in _PACKED if fields.pop(name, None)]
     long = {name: value for name, value in fields.items() if isinstance(value, list | dict) and value}
     short = {name: value for name, value in fields.items() if name not in long}
     lines = [Text("  ").join(_field(*each) for each in short.items())] if short else []
-    return text + Text("\n").join([*lines, *(_field(*each) for each in long.items())])
+    return text + Text("\n").join([*lines, *in_words, *(_field(*each) for each in long.items())])
 
 
 def of_household(grid_state: GridState, name: str) -> Text:
@@ -48,9 +55,8 @@ def of_household(grid_state: GridState, name: str) -> Text:
     if name in grid_state.removed:
         text.append(", removed from the programme", BAD)
     if last_day and (outcome := last_day.outcome(name)):
-        text.append(
-            f"\nDay {last_day.price.day}: {'asked to shift' if name in last_day.asked else 'not asked'}, "
-        )
+        told = "asked to shift" if name in last_day.asked else "invited" if last_day.invited else "not asked"
+        text.append(f"\nDay {last_day.price.day}: {told}, ")
         text.append(outcome, STYLES.get(outcome, ""))
         if outcome == "unclear":
             text.append(" (the traffic seen does not show whom the utility counted)")
@@ -64,6 +70,21 @@ def of_household(grid_state: GridState, name: str) -> Text:
         if (tally := grid_state.traffic.on(f"{sender}/{kind}")) and tally.last:
             text.append("\n\n").append(of_message(tally.last))
     return text
+
+
+def _batch_field(batch: RecommendationBatch2 | ActionBatch2, name: str) -> Text:
+    """Places as ids, and packed days as their sum."""
+    text, value, names = Text.assemble((f"{name}=", QUIET)), getattr(batch, name), batch.meters
+    if not name.endswith("_mwh"):
+        names = names if name == "ids" else at_places(names, value)
+        return text.append(plain(f"{counted(len(names), 'meter')}: {named(names, range(len(names)))}"))
+    assert isinstance(batch, ActionBatch2)
+    if not (days := unpacked_days(value, len(batch.circuit if name == "circuit_mwh" else names))):
+        return text.append("not a packed day for each of its meters", BAD)
+    total = [sum(slot) for slot in zip(*days, strict=True)]
+    return text.append(bars(total[:_MOST_NUMBERS]) + " ", GOOD).append(
+        f"{counted(len(days), 'packed day')}: {sum(total):,.3f} kWh in all, peak {max(total):,.3f}"
+    )
 
 
 def _field(name: str, value: Any) -> Text:

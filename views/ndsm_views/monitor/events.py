@@ -8,7 +8,7 @@ from typing import Any
 
 from ndsm import topics
 from ndsm.messages import ActionBatch, Body, Programme
-from ndsm.wire import Envelope, Rejected, decode, model_for
+from ndsm.wire import Envelope, Rejected, decode_any
 
 _MOST_TEXT_BYTES = 2000
 
@@ -67,11 +67,8 @@ class SeenMessage:
 
     @cached_property
     def _decoded(self) -> Body | str:
-        model = model_for(self.topic)
-        if model is None:
-            return "the protocol has no such topic"
         try:
-            message = decode(Envelope(self.topic, self.payload), model)
+            message = decode_any(Envelope(self.topic, self.payload))
         except Rejected as rejected:
             return str(rejected)
         if isinstance(message, Programme) and not message.fits_its_slots():

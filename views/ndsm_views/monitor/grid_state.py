@@ -1,12 +1,16 @@
 """What the traffic so far says about a grid: its run, its day and its households."""
 
 from collections import Counter
+from collections.abc import Iterable
 from itertools import compress
 
 from ndsm import messages as m
+from ndsm import messages2 as m2
 from ndsm import topics
+from ndsm.energy import packed_length
 from ndsm_views.monitor.conduct import DayOutcome, Load, OpenDay, Patterns
 from ndsm_views.monitor.events import Event, LinkChange, SeenMessage
+from ndsm_views.monitor.packed import at_places, circuits_of
 from ndsm_views.monitor.traffic import Traffic
 
 
@@ -114,9 +118,9 @@ class GridState:
         match message:
             case m.Recommendation():
                 self._recommended[name] = message.load_kwh
-                self._recommend(message, sender, [name], [message.shift])
+                self._recommend(message, sender, [name], [name] * message.shift)
             case m.RecommendationBatch():
-                self._recommend(message, sender, message.meters, message.shift)
+                self._recommend(message, sender, message.meters, compress(message.meters, message.shift))
             case m.Action():
                 self._act(message, sender, {name: message.load_kwh}, [])
             case m.ActionBatch():
@@ -124,19 +128,52 @@ class GridState:
             case m.EnrolmentBatch() | m.OfferBatch() if self.programme:
                 self.households = dict.fromkeys(message.meters, sender) | self.households
                 self._patterns.take(message, self.programme)
+            case m2.Recommendation2():
+                self._signal(message, sender, [name], [name] * message.shift)
+            case m2.RecommendationBatch2():
+                self._signal(message, sender, message.meters, at_places(message.meters, message.shift))
+            case m2.Action2() | m2.ActionBatch2():
+                self._read(message, sender)
+            case m2.EnrolmentBatch2() | m2.OfferBatch2():
+                self.households = dict.fromkeys(message.meters, sender) | self.households
             case m.Notice(kind="removed"):
                 self.removed.add(name)
             case m.NoticeBatch():
                 self.removed.update(name for name, note in message.meters.items() if note.kind == "removed")
 
-    def _recommend(self, message: m.Daily, sender: str, names: list[str], shift: list[bool]) -> None:
+    def _recommend(self, message: m.Daily, sender: str, names: list[str], asked: Iterable[str]) -> None:
         self.households.update(dict.fromkeys(names, sender))
         if self.price and message.day <= self.price.day:
             return
         if self.open_day is None or self.open_day.number < message.day:
             self.open_day, self._between_days = OpenDay(message.day, self._between_days), False
         if self.open_day.number == message.day:
-            self.open_day.recommend(message.round, names, compress(names, shift))
+            self.open_day.recommend(message.round, names, asked)
+
+    def _signal(self, event: m2.Event, sender: str, names: list[str], told: list[str]) -> None:
+        """An invitation to all asks nobody."""
+        self._recommend(event, sender, names, [] if event.voluntary else told)
+        if (day := self.open_day) and day.number == event.day:
+            day.window, day.invited, day.declaring = event.window, event.voluntary, event.declare
+
+    def _read(self, message: m2.Action2 | m2.ActionBatch2, sender: str) -> None:
+        """Leaves out what the utility would drop."""
+        day, slots = self.open_day, self.programme.slots if self.programme else None
+        if day is None or day.number != message.day:
+            return
+        if isinstance(message, m2.ActionBatch2):
+            names, circuits = message.meters, circuits_of(message)
+            fits = slots is None or len(message.load_mwh) == len(names) * packed_length(slots)
+        else:
+            names = [sender.partition("/")[2]]
+            if message.load_kwh is None:
+                day.unread |= day.answer(message.round, names)
+                return
+            circuits = {names[0]: message.circuit_kwh} if message.circuit_kwh else {}
+            fits = slots in (None, len(message.load_kwh))
+        if fits and circuits is not None and set(map(self.households.get, names)) <= {sender}:
+            for name in day.answer(message.round, names) & day.asked:
+                day.judge_circuit(name, circuits.get(name), self.programme)
 
     def _act(self, message: m.Daily, sender: str, loads: dict[str, list[float]], followed: list[str]) -> None:
         """Leaves out what the utility would drop."""

@@ -6,6 +6,8 @@ from datetime import timedelta
 from rich.text import Text
 
 from ndsm.messages import Price, Programme
+from ndsm.messages2 import Price2, Programme2
+from ndsm_views.monitor.conduct import OpenDay
 from ndsm_views.monitor.grid_state import GridState
 from ndsm_views.monitor.theme import BAD, GOOD, QUIET, STYLES, WARNING, bars, plain
 
@@ -30,7 +32,8 @@ def _day(price: Price, grid_state: GridState) -> Text:
     line = _label(f"Day {price.day}").append(price.state, STYLES[price.state])
     low, high = min(price.price_per_kwh, default=0), max(price.price_per_kwh, default=0)
     line.append(f" · {low:g} a kWh" if low == high else f" · {low:g} to {high:g} a kWh")
-    line.append(f" · {price.asked:,} asked, ")
+    invited = grid_state.last_day and grid_state.last_day.invited
+    line.append(" · all invited, " if invited else f" · {price.asked:,} asked, ")
     line.append(f"{price.deviated:,} deviated", BAD if price.deviated else "").append(", ")
     line.append(f"{price.silent:,} silent", STYLES["silent"] if price.silent else "")
     return line
@@ -47,7 +50,10 @@ def _load(price: Price, programme: Programme | None) -> Text:
     line.append(f" peak {_kwh(max(price.load_kwh, default=0))} kWh")
     if price.threshold_kwh is not None:
         line.append(f", threshold {_kwh(price.threshold_kwh)}")
-    return line.append(" █ peak price" if any(dear) else "", BAD)
+    if isinstance(price, Price2) and price.forecast_kwh:
+        line.append(f", forecast {_kwh(max(price.forecast_kwh))}")
+    is_peak_price = programme is None or set(price.price_per_kwh) <= {low, programme.peak_price}
+    return line.append((" █ peak price" if is_peak_price else " █ dearer") if any(dear) else "", BAD)
 
 
 def _kwh(value: float) -> str:
@@ -70,15 +76,19 @@ def _now(grid_state: GridState) -> Text:
         what = "enrolments" if programme.stage == "enrolling" else "offers"
         return Text(f"collecting {what} for day {programme.day}{_waiting_for(programme.waiting_for or [])}")
     if day:
-        standbys = ", calling standbys" if day.round else ""
-        return Text(
-            f"day {day.number} is open{standbys}: {len(day.asked):,} asked{_waiting_for(day.waiting)}"
-        )
+        return Text(f"day {day.number} is open{_round(day, programme)}{_waiting_for(day.waiting)}")
     number = grid_state.price.day + 1 if grid_state.price else programme.day
     upcoming = f"day {number}{_date(programme, number)}; the run has {programme.days:,} days"
     if grid_state.pace and grid_state.pace.paused:
         return Text.assemble(("paused", WARNING), f" before {upcoming}")
     return Text(f"next is {upcoming}")
+
+
+def _round(day: OpenDay, programme: Programme) -> str:
+    if day.declaring or day.invited:
+        return ": all declare their loads" if day.declaring else ": all invited"
+    declared = isinstance(programme, Programme2) and programme.foresight == "perfect"
+    return f"{', calling standbys' * (day.round > declared)}: {len(day.asked):,} asked"
 
 
 def _date(programme: Programme, day: int) -> str:

@@ -7,6 +7,7 @@ from ndsm_lab.system.logs import printable
 # From Okabe and Ito's palette for colour-blind readers. A word or a shape always says the same.
 GOOD, WARNING, BAD, QUIET = "#56b4e9", "#f0e442", "bold #ff8c42", "#9a9a9a"
 STYLES = {
+    "learning": f"bold {QUIET}",
     "cooperating": f"bold {GOOD}",
     "short": f"bold {WARNING}",
     "punishing": BAD,

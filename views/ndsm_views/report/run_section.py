@@ -72,6 +72,8 @@ def _caveats(history: History, fleet: Fleet | None) -> list[str]:
 
 
 def _baselines(fleet: Fleet | None, ledger: Ledger, most: int | None) -> list[Baseline] | str:
+    if ledger.settings.protocol == 2:
+        return "They are worked out for N-DSM on mean days only."
     if fleet is None:
         return "They need the households' true costs, which are in scenario.toml."
     if most is not None and len(fleet.ids) > most:
