@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ndsm.tolerance import with_slack
 
@@ -52,11 +53,16 @@ class Obedient(Behaviour):
         return situation.recommended_kwh if situation.asked else situation.desired_kwh
 
 
+def is_worth_following(index: Any, discomfort: Any, threat: Any) -> Any:
+    """For one household, or for arrays of many."""
+    return index * discomfort <= with_slack(threat)
+
+
 class Rational(Behaviour):
     """Follows unless refusing costs less. In N-DSM, refusing costs the peak price for ever."""
 
     def decide(self, situation: Situation) -> Sequence[float] | None:
-        if situation.asked and situation.index * situation.discomfort <= with_slack(situation.threat):
+        if situation.asked and is_worth_following(situation.index, situation.discomfort, situation.threat):
             return situation.recommended_kwh
         return situation.desired_kwh
 

@@ -152,16 +152,14 @@ class Meter:
         if stakes is None or WEEKDAYS[context.weekday] in household.cannot_shift:
             return situation
         prices = event.price_per_kwh or [programme.off_peak_price] * programme.slots
-        load = response.shifted(desired, *response.moves(household, event, prices))
+        load = response.shifted(desired, *response.moves(household.k, household.shiftable, event, prices))
         situation.asked, situation.recommended_kwh = True, load
         situation.discomfort = household.discomfort(desired, metered_kwh(load))
         situation.payment, situation.baseline_kwh = stakes.payment, stakes.baseline_kwh
         situation.rebate_per_kwh = event.rebate_per_kwh
-        if stakes.burden is None or stakes.threat is None:
-            situation.index, situation.threat = 1.0, response.saving(desired, load, event, prices, stakes)
-        else:
-            situation.index = stakes.burden / situation.discomfort if situation.discomfort else 0.0
-            situation.threat = stakes.threat
+        situation.index, situation.threat = response.weighed(
+            desired, load, situation.discomfort, event, prices, stakes
+        )
         return situation
 
     def _declared(self, discomfort: float, day: int) -> float:

@@ -1,8 +1,8 @@
 """A run without a network: the same meters and the same utility, joined in memory."""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ndsm.machine import Machine
@@ -19,6 +19,7 @@ from ndsm_lab.results.idle_faults import warn_of_idle_faults
 from ndsm_lab.results.result import Result
 from ndsm_lab.scenario.fleet import Fleet, resolve
 from ndsm_lab.scenario.model import Scenario
+from ndsm_lab.simulation.arrays import ArrayRun, needs_messages
 from ndsm_lab.simulation.network import MemoryNetwork
 from ndsm_lab.simulation.restarts import Restarts
 from ndsm_meter.client import Client
@@ -44,7 +45,23 @@ def simulate(scenario: Scenario | None = None, out: str | Path | None = None) ->
 def play_in_memory(fleet: Fleet, folder: RunFolder, on_day: Callable[[Price], None] | None = None) -> None:
     """External households are played too, as their scenario describes them."""
     check_simulation(fleet)
-    places, machines, pause_at = _build_machines(fleet, to_file(folder.logs / FILE_NAME))
+    play = _play_messages if needs_messages(fleet) else _play_arrays
+    with closing(play(fleet, folder, to_file(folder.logs / FILE_NAME))) as prices:
+        for price in prices:
+            if on_day:
+                on_day(price)
+    warn_of_idle_faults(fleet, folder)
+
+
+def _play_arrays(fleet: Fleet, folder: RunFolder, journal: Journal) -> Generator[Price, None, None]:
+    run = ArrayRun(fleet, journal)
+    with Ledger.write(folder.ledger, run.settings, durable=False) as ledger:
+        run.record_in(ledger)
+        yield from (settled.price for settled in run.days())
+
+
+def _play_messages(fleet: Fleet, folder: RunFolder, journal: Journal) -> Generator[Price, None, None]:
+    places, machines, pause_at = _build_machines(fleet, journal)
     settings = fleet.settings(concentrators(places))
     with Ledger.write(folder.ledger, settings, pause_at, durable=False) as ledger, _quiet_meters():
         utility = Utility(ledger)
@@ -52,11 +69,10 @@ def play_in_memory(fleet: Fleet, folder: RunFolder, on_day: Callable[[Price], No
         while not utility.finished:
             day = utility.game.day
             network.run_until(lambda: utility.finished or utility.game.day > day)  # noqa: B023
-            if on_day and utility.price:
-                on_day(utility.price)
+            if utility.price:
+                yield utility.price
     if utility.failure:
         raise utility.failure
-    warn_of_idle_faults(fleet, folder)
 
 
 @contextmanager

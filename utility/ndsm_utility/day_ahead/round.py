@@ -81,7 +81,8 @@ class Round2(DayRound):
         return np.array(list(map(metered_mwh, loads)), "<u4").reshape(-1, self.programme.slots)
 
     @cached_property
-    def _event(self) -> dict[str, Any]:
+    def event(self) -> dict[str, Any]:
+        """The fields that all of its recommendations share."""
         if (signal := self._ask.signal) is None:
             return self._heading | {"declare": True}
         by_slot = {"weights": signal.weights, "price_per_kwh": signal.price_per_kwh}
@@ -100,10 +101,10 @@ class Round2(DayRound):
     def _recommendation(self, household: int) -> Recommendation2:
         shift = bool(self._ask.shift[household])
         own: dict[str, Any] = {name: float(each[household]) for name, each in self._stakes.items() if shift}
-        return Recommendation2(**self._event, shift=shift, **own)
+        return Recommendation2(**self.event, shift=shift, **own)
 
     def _batch(self, households: Positions) -> RecommendationBatch2:
         places = np.flatnonzero(self._ask.shift[households])
         own = {name: values[households[places]].tolist() for name, values in self._stakes.items()}
         ids = self._directory.joined(households)
-        return RecommendationBatch2(**self._event, ids=ids, shift=places.tolist(), **own)
+        return RecommendationBatch2(**self.event, ids=ids, shift=places.tolist(), **own)

@@ -1,0 +1,150 @@
+"""A run as arrays: the same game as over MQTT, without the messages that nobody would read."""
+
+from collections.abc import Generator, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from ndsm import topics
+from ndsm.machine import Machine
+from ndsm.messages import Message, Programme
+from ndsm.messages2 import Event
+from ndsm.wire import Envelope
+from ndsm_lab.faults.household import HouseholdFault
+from ndsm_lab.faults.journal import Journal, forget
+from ndsm_lab.hosting.placement import Placement, concentrators, hosts
+from ndsm_lab.scenario.daily_loads import FleetLoads
+from ndsm_lab.scenario.fleet import Fleet
+from ndsm_lab.simulation.choices import Choices, DayAheadChooser, PlannedChooser
+from ndsm_meter import Obedient, Rational
+from ndsm_meter.concentrator import Concentrator
+from ndsm_meter.meter import Meter
+from ndsm_utility.announcement import programme
+from ndsm_utility.day_ahead.asks import Requests
+from ndsm_utility.day_ahead.round import Round2
+from ndsm_utility.directory import Directory
+from ndsm_utility.game import Asking, Game, T
+from ndsm_utility.ledger import Ledger
+from ndsm_utility.mechanisms.kinds import game_for
+from ndsm_utility.planned.asks import Recommendations
+from ndsm_utility.question import Late, Question
+from ndsm_utility.questions import question_for
+from ndsm_utility.settlement import SettledDay
+
+_STEADY = {"rational": Rational(), "obedient": Obedient()}
+
+
+def needs_messages(fleet: Fleet) -> bool:
+    """Whether a fault strikes a message or a process, or a behaviour may want more than its situation."""
+    scenario = fleet.scenario
+    return not (
+        all(isinstance(fault, HouseholdFault) for fault in scenario.faults)
+        and all(group.behaviour in _STEADY for group in scenario.households)
+    )
+
+
+class ArrayRun:
+    """Households with a fault or a behaviour of their own are played one by one, and the rest as arrays."""
+
+    def __init__(self, fleet: Fleet, journal: Journal = forget) -> None:
+        faults = [fault for fault in fleet.scenario.faults if isinstance(fault, HouseholdFault)]
+        meters, apart = {}, set[str]()
+        for members in fleet.groups:
+            group = members.group
+            behaviour = _STEADY.get(group.behaviour, _STEADY["rational"])
+            # The arrays have their days, so these need none.
+            for home in members.households(repeat("") if group.has_real_days else None):
+                meters[home.id] = Meter(home, behaviour)
+            if group.behaviour not in _STEADY:
+                apart.update(members.ids)
+            if not group.external:
+                apart.update(name for fault in faults for name in members.ids if fault.aims_at(name))
+        self._together = np.array([name not in apart for name in fleet.ids])
+        together = Placement("ndsm-together", "concentrator", [n for n in fleet.ids if n not in apart])
+        one_by_one = [Placement("ndsm-apart", "concentrator", sorted(apart))] * bool(apart)
+        self.settings = fleet.settings(concentrators([together] * bool(together.ids) + one_by_one))
+        self.game: Game = game_for(self.settings, "")
+        self._directory = Directory(self.settings.roster)
+        self._ledger: Ledger | None = None
+        self._clients: list[Machine] = [
+            client
+            for host in (hosts(fleet, one_by_one) if apart else ())
+            for client in host.machines(journal)
+        ]
+        if together.ids:
+            self._clients.append(Concentrator(together.name, [meters[name] for name in together.ids]))
+        in_order = [meters[name] for name in fleet.ids]
+        self._chooser = (
+            PlannedChooser(in_order)
+            if self.settings.protocol == 1
+            else DayAheadChooser(in_order, FleetLoads(fleet))
+        )
+
+    def record_in(self, ledger: Ledger) -> None:
+        """Call it before the first day, with a new ledger of `settings`."""
+        self._ledger, self.game = ledger, ledger.game()
+
+    def days(self) -> Iterator[SettledDay]:
+        return (step for step in self.steps() if isinstance(step, SettledDay))
+
+    def steps(self) -> Iterator[Choices | SettledDay]:
+        """Each round's choices while they can still be changed, and then the settled day."""
+        game = self.game
+        while game.day < self.settings.days:
+            if game.plan_is_due():
+                yield from self._carry_out(
+                    game.make_plan(), programme(self.settings, game.run, "enrolling", game.day)
+                )
+                assert game.plan
+                if self._ledger:
+                    self._ledger.record(game.plan_records())
+                more = game.announce("running") | {"revision": game.plan.number}
+                running = programme(self.settings, game.run, "running", game.plan.day, **more)
+                self._deliver(Envelope(topics.PROGRAMME, running))
+            settled = yield from self._carry_out(game.play_day(), running)
+            if self._ledger:
+                self._ledger.record(game.day_records())
+            self._deliver(Envelope(topics.PRICE, settled.price))
+            yield settled
+
+    def _carry_out(self, asking: Asking[T], announced: Programme) -> Generator[Choices, None, T]:
+        answers: Any = None
+        while True:
+            try:
+                ask = asking.send(answers)
+            except StopIteration as done:
+                result: T = done.value
+                return result
+            chooser = self._chooser
+            if isinstance(ask, Recommendations) and isinstance(chooser, PlannedChooser):
+                others = self._asked(replace(ask, to=ask.to & ~self._together), announced)
+                yield (choices := chooser.choices(ask, ask.to & self._together, announced))
+                answers = chooser.answer(choices, others.answers())
+            elif isinstance(ask, Requests) and isinstance(chooser, DayAheadChooser):
+                others = self._asked(ask._replace(to=ask.to & ~self._together), announced)
+                assert isinstance(others, Round2)
+                choices = chooser.choices(ask, ask.to & self._together, announced, Event(**others.event))
+                if ask.signal:
+                    yield choices
+                answers = chooser.answer(ask, choices, others.answers())
+            else:
+                answers = self._asked(ask, announced).answers()
+
+    def _asked(self, ask: object, announced: Programme) -> Question:
+        """The question, with the meters' answers taken."""
+        question = question_for(ask, announced, self._directory)
+        for topic, body, _ in question.ask(0) if question.waiting.any() else ():
+            self._deliver(Envelope(topic, body), question)
+        return question
+
+    def _deliver(self, envelope: Envelope, question: Question | None = None) -> None:
+        for client in self._clients:
+            for topic, answer, _ in (
+                client.receive(envelope, 0) if envelope.topic in client.subscriptions else ()
+            ):
+                assert question and isinstance(answer, Message)
+                with suppress(Late):  # The batch holds only households that are not on the grid.
+                    question.take(topic.split("/")[1], answer)

@@ -1,0 +1,135 @@
+"""What all households face in one round, and what they do: `Meter`'s answers, worked out as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+
+import numpy as np
+
+from ndsm.discomfort import discomfort
+from ndsm.energy import MWH_PER_KWH, metered_kwh
+from ndsm.messages import Programme
+from ndsm.messages2 import STAKES, Event
+from ndsm.week import WEEKDAYS, weekday_of
+from ndsm_lab.scenario.daily_loads import FleetLoads
+from ndsm_lab.scenario.recording import as_mwh
+from ndsm_meter import Obedient, planned_offer, response
+from ndsm_meter.behaviour import is_worth_following
+from ndsm_meter.meter import Meter
+from ndsm_utility.arrays import Bools, Floats
+from ndsm_utility.day_ahead.asks import Readings, Requests
+from ndsm_utility.planned.asks import Answers, Recommendations
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The fields of each household's `Situation`, by household. They hold for those that the round is `to`.
+
+    `load_kwh` and `silent` are the answers. Until the round is closed, they may be overwritten.
+    """
+
+    day: int
+    round: int
+    to: Bools
+    window: list[int]
+    asked: Bools
+    index: Floats
+    discomfort: Floats
+    threat: Floats
+    desired_kwh: Floats
+    recommended_kwh: Floats
+    load_kwh: Floats
+    silent: Bools
+
+
+class _Chooser:
+    def __init__(self, meters: Sequence[Meter]) -> None:
+        """One for each household on the roster, in its order."""
+        self._meters = meters
+        self._obedient = np.array([type(meter.behaviour) is Obedient for meter in meters])
+
+    def _decided(self, choices: Choices) -> Choices:
+        worth = is_worth_following(choices.index, choices.discomfort, choices.threat)
+        follows = choices.asked & (self._obedient | worth)
+        choices.load_kwh[follows] = choices.recommended_kwh[follows]
+        return choices
+
+
+class PlannedChooser(_Chooser):
+    """Protocol 1."""
+
+    _programme: Programme | None = None
+
+    def choices(self, ask: Recommendations, to: Bools, programme: Programme) -> Choices:
+        weekday, asked = weekday_of(programme.start, ask.day), ask.asked & to
+        recommended = ask.desired_kwh.copy()
+        recommended[asked] = ask.offered_kwh[asked]
+        pain, threat = self._costs(programme, weekday, asked, ask.desired_kwh, recommended)
+        window = programme.windows[weekday % len(programme.windows)]
+        loads = ask.desired_kwh, recommended, ask.desired_kwh.copy()
+        situation = asked, ask.index, pain, threat
+        return self._decided(Choices(ask.day, ask.round, to, window, *situation, *loads, np.zeros_like(to)))
+
+    def answer(self, choices: Choices, others: Answers) -> Answers:
+        answering = choices.to & ~choices.silent
+        differing = np.flatnonzero(answering & (choices.load_kwh != choices.recommended_kwh).any(axis=1))
+        loads = dict(zip(differing.tolist(), choices.load_kwh[differing].tolist(), strict=True))
+        return Answers(others.silent | (choices.to & choices.silent), others.load_kwh | loads)
+
+    def _costs(
+        self, programme: Programme, weekday: int, asked: Bools, desired: Floats, recommended: Floats
+    ) -> tuple[Floats, Floats]:
+        """They hold for as long as the programme does, so each is worked out when it is first needed."""
+        if programme is not self._programme:
+            self._programme, self._known = programme, np.full((7, 2, len(asked)), np.nan)
+        known = self._known[weekday if len(programme.windows) > 1 or programme.short_weekdays else 0]
+        for position in np.flatnonzero(asked & np.isnan(known[0])).tolist():
+            home = self._meters[position].pattern
+            pain = home.discomfort(desired[position].tolist(), recommended[position].tolist())
+            known[:, position] = pain, planned_offer.threat(home, programme, weekday)
+        pain, threat = np.where(asked, known, 0.0)
+        return pain, threat
+
+
+class DayAheadChooser(_Chooser):
+    """Protocol 2."""
+
+    def __init__(self, meters: Sequence[Meter], loads: FleetLoads) -> None:
+        super().__init__(meters)
+        homes, self._loads = [meter.household for meter in meters], loads
+        self._k = np.array([home.k for home in homes]).T
+        self._omega, self._shiftable = np.array([(home.omega, home.shiftable) for home in homes]).T
+        self._blocked = np.array([[name in home.cannot_shift for home in homes] for name in WEEKDAYS])
+
+    def choices(self, ask: Requests, to: Bools, programme: Programme, event: Event) -> Choices:
+        self._desired_mwh = self._loads.on(ask.day)
+        desired = self._desired_mwh / MWH_PER_KWH
+        asked = ask.shift & to & ~self._blocked[weekday_of(programme.start, ask.day)]
+        index, pain, threat = np.zeros((3, len(to)))
+        recommended = desired.copy() if asked.any() else desired
+        if asked.any():
+            wanted, k = np.ascontiguousarray(desired[asked].T), self._k[:, asked]
+            prices = event.price_per_kwh or [programme.off_peak_price] * programme.slots
+            moves = response.moves(k, self._shiftable[asked], event, prices, partial(reduce, np.minimum))
+            load = response.shifted(wanted, *moves)
+            recommended[asked] = np.array(load).T
+            pain[asked] = discomfort(k, self._omega[asked], wanted, metered_kwh(load))
+            given = {name: each[asked] for name in STAKES if (each := getattr(ask.signal, name)) is not None}
+            stakes = response.Stakes(**given)
+            index[asked], threat[asked] = response.weighed(wanted, load, pain[asked], event, prices, stakes)
+        round = ask.round - (getattr(programme, "foresight", None) == "perfect")
+        situation, loads = (asked, index, pain, threat), (desired, recommended, desired.copy())
+        return self._decided(Choices(ask.day, round, to, event.window, *situation, *loads, np.zeros_like(to)))
+
+    def answer(self, ask: Requests, choices: Choices, others: Readings) -> Readings:
+        answering = choices.to & ~choices.silent
+        np.copyto(others.load_mwh, self._desired_mwh, where=answering[:, None])
+        others.answered[answering] = True
+        if (moved := answering & (choices.load_kwh != choices.desired_kwh).any(axis=1)).any():
+            others.load_mwh[moved] = as_mwh(choices.load_kwh[moved], "A household")
+        if (rows := answering & ask.shift & ask.households.circuit).any():
+            circuit = response.on_circuit(
+                choices.desired_kwh[rows].T, choices.load_kwh[rows].T, self._shiftable[rows]
+            )
+            others.circuit_mwh[rows] = as_mwh(np.array(circuit).T, "A circuit")
+        return others
