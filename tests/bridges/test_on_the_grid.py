@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from bridges.homes import days_from
+from bridges.homes import AMSTERDAM, days_from
 from bridges.ven import Ven, report, values
 from ndsm_bridges.p1_emulator import PlayedDay, telegrams
 from ndsm_broker.credentials import Credentials
@@ -51,13 +51,11 @@ def ended(process):
 
 
 def read_until(process, words):
-    assert any(words in line for line in process.stderr)
+    return next(line for line in process.stderr if words in line)
 
 
-async def eventually(ask):
-    while not (answer := await ask()):
-        await asyncio.sleep(0.05)
-    return answer
+def kill_bridge(folder):
+    psutil.Process(json.loads((folder / "processes.json").read_text())["bridge.home"]).kill()
 
 
 def test_a_week_of_telegrams_is_billed_across_a_clock_change_a_gap_and_a_killed_bridge(ndsm, tmp_path):
@@ -74,9 +72,7 @@ def test_a_week_of_telegrams_is_billed_across_a_clock_change_a_gap_and_a_killed_
                 b"".join(text for when, text in timed if when <= week[2].start + 7200) + b"/X\r\n!0000\r\n"
             )
             read_until(run, "checksum: 1")
-            psutil.Process(
-                json.loads((tmp_path / "run" / "processes.json").read_text())["bridge.home"]
-            ).kill()
+            kill_bridge(tmp_path / "run")
         with port.accept()[0] as line:
             line.sendall(
                 b"".join(text for when, text in timed if when > week[2].start + 7200 and when not in gap)
@@ -89,30 +85,43 @@ def test_a_week_of_telegrams_is_billed_across_a_clock_change_a_gap_and_a_killed_
     assert float(rows[0]["bill"]) > 0
 
 
-async def test_a_bridge_runs_alone_and_a_client_that_stays_away_is_silent(ndsm, tmp_path, engine):
-    top = "start = 2026-01-05\ndays = 3\nnetwork.deadline_seconds = 0.5\nnetwork.report_minutes = 0.05"
-    scenario = street(tmp_path, top, '{ kind = "openadr", remote = true }')
-    run = ndsm.start("run", scenario, "--out", "run", "--engine", engine)
+async def test_a_bridge_runs_alone_and_its_client_is_asked_to_shift(ndsm, tmp_path):
+    scenario = street(tmp_path, "days = 3", '{ kind = "openadr", remote = true }')
+    run = ndsm.start("run", scenario, "--out", "run", "--engine", "nats")
     bridge = ndsm.start("bridge", scenario, "--credentials", "run/external/home-0.json")
     read_until(bridge, "OpenADR is served")
     login = tmp_path / "ndsm-bridge" / "external" / "home-0.json"
     assert list(Credentials.load(login).passwords) == ["home-0"]
     ven = await Ven(**json.loads(login.read_text())["openadr"]).log_in()
-    for _ in range(2):
-        (event,) = await eventually(lambda: ven("GET", "/events?active=true"))
+    for day in range(3):
+        while len(events := await ven("GET", "/events")) <= day:
+            await asyncio.sleep(0.05)
+        event = events[0]
         await ven("POST", "/reports", report(event, LOAD))
-    (event,) = await eventually(lambda: ven("GET", "/events?active=true"))
     assert values(event, "SIMPLE") == [0] * 18 + [1, 1] + [0] * 4
     ended(run), ended(bridge)
-    assert [row["outcome"] for row in home_rows(tmp_path / "run")] == ["followed", "followed", "silent"]
+    assert [float(row["total_kwh"]) for row in home_rows(tmp_path / "run")] == [sum(LOAD)] * 3
 
 
-def test_without_a_start_the_run_begins_tomorrow_and_waits_for_that_day(ndsm, tmp_path):
+def test_a_device_that_says_nothing_is_silent_once_its_day_and_the_wait_are_over(ndsm, tmp_path):
+    top = "start = 2026-01-05\ndays = 2\nnetwork.deadline_seconds = 0.2\nnetwork.report_minutes = 0"
+    done = ndsm("run", street(tmp_path, top, '{ kind = "p1", source = "/no/such/port" }'), "--out", "run")
+    assert "cannot read /no/such/port" in done.stderr
+    assert [row["outcome"] for row in home_rows(tmp_path / "run")] == ["silent"] * 2
+
+
+def test_without_a_start_the_run_begins_tomorrow_and_that_day_stays_open(ndsm, tmp_path):
     scenario = street(tmp_path, "network.deadline_seconds = 0.1\nnetwork.report_minutes = 0", '"openadr"')
-    tomorrows = [datetime.now(days_from(date.min, 1)[0].zone).date() + timedelta(days=1)]
+    before = datetime.now(AMSTERDAM).date()
     run = ndsm.start("run", scenario, "--out", "run")
-    line = next(line for line in run.stderr if "not asked to shift" in line)
-    assert date.fromisoformat(line.strip()[-11:-1]) - tomorrows[0] in (timedelta(0), timedelta(days=1))
+    request = read_until(run, "not asked to shift")
+    assert (
+        before
+        <= date.fromisoformat(request.strip()[-11:-1]) - timedelta(days=1)
+        <= datetime.now(AMSTERDAM).date()
+    )
+    kill_bridge(tmp_path / "run")
+    assert read_until(run, "not asked to shift") == request
     run.terminate()
     run.communicate()
 
