@@ -14,7 +14,7 @@ from ndsm.messages2 import Statement as StatementMessage
 from ndsm.wire import Envelope, Rejected, decode_any
 from ndsm_bridges.bridge import Bridge
 from ndsm_bridges.days import Day
-from ndsm_bridges.home import Home, Request, Statement
+from ndsm_bridges.home import Home, Request, Statement, Usage
 from ndsm_meter.client import Client
 
 log = logging.getLogger(__name__)
@@ -25,6 +25,7 @@ class BridgeMeter(Client):
         super().__init__("meter", home.id, len(bridge.k))
         self._bridge, self._home = bridge, home
         self._unanswered: tuple[Recommendation2, Day] | None = None
+        self._answered: Day | None = None
         self._statement: StatementMessage | None = None
 
     def receive(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
@@ -38,10 +39,9 @@ class BridgeMeter(Client):
         if not (self._unanswered and (usage := self._home.usage(self._unanswered[1]))):
             return []
         (asked, day), self._unanswered = self._unanswered, None
-        if usage.load_kwh:
-            log.info("%s used %.3f kWh on %s.", self.name, sum(usage.load_kwh), day.date)
-        else:
-            log.warning("%s is silent for %s, since its readings do not cover that day.", self.name, day.date)
+        if day != self._answered:  # The utility may ask again before it has heard.
+            self._answered = day
+            _log_usage(self.name, day, usage)
         load, export = (kwh and metered_kwh(kwh) for kwh in usage)
         action = Action2(run=asked.run, day=asked.day, round=asked.round, load_kwh=load, export_kwh=export)
         return self._send("action", action)
@@ -99,3 +99,10 @@ class BridgeMeter(Client):
 
     def _send(self, kind: str, message: Message) -> list[Envelope]:
         return [Envelope(self._prefix + kind, message)]
+
+
+def _log_usage(name: str, day: Day, usage: Usage) -> None:
+    if usage.load_kwh:
+        log.info("%s used %.3f kWh on %s.", name, sum(usage.load_kwh), day.date)
+    else:
+        log.warning("%s is silent for %s, since its readings do not cover that day.", name, day.date)

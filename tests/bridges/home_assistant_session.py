@@ -18,10 +18,13 @@ SCENARIO = """
 start = 2026-01-05
 days = 3
 mechanism.learning_days = 1
+tariff.threshold_kwh = 5.5
 [[households]]
-count = 2
+load_kwh = [1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1]
 [[households]]
 name = "home"
+k = 0.01
+omega = 0.01
 [households.device]
 kind = "mqtt"
 broker = "127.0.0.1"
@@ -41,7 +44,8 @@ async def eventually(ask):
 
 
 def send_reading(hour):
-    payload = json.dumps({"t": MIDNIGHT + 3600 * hour, "data": {"tPI": 100 + hour, "tPO": 5}})
+    kwh = 100 + hour + 4 * (hour > 18)  # Day 0 has a peak at 18:00.
+    payload = json.dumps({"t": MIDNIGHT + 3600 * hour, "data": {"tPI": kwh, "tPO": 5}})
     publish.single("ams", payload, qos=1, retain=True, hostname="127.0.0.1")
 
 
@@ -88,7 +92,7 @@ async def main(http):
     await eventually(lambda: shows("energy", lambda kwh: kwh == 0))
     for hour in range(1, 24 + 19):
         send_reading(hour)
-    await eventually(lambda: shows("energy", lambda kwh: kwh == 24 + 18))
+    await eventually(lambda: shows("energy", lambda kwh: kwh == 46))
     await eventually(lambda: shows("bill", lambda bill: bill > 0))
     await eventually(lambda: shows("price", lambda price: price > 0))
 

@@ -44,8 +44,9 @@ def test_home_assistant_discovers_a_household_and_accepts_it_for_energy(tmp_path
     assert found["interfaces"] == ["lo"]
     assert found["devices"] == ["ndsm home-0"]
     assert len(states) == 9
-    assert float(states["sensor.ndsm_home_0_energy"]) == pytest.approx(24 + 18)
+    assert float(states["sensor.ndsm_home_0_energy"]) == pytest.approx(46)
     assert float(states["sensor.ndsm_home_0_bill"]) > 0
     assert states["sensor.ndsm_home_0_price"] == "0.1"
-    assert states["binary_sensor.ndsm_home_0_please_shift"] in ("on", "off")
+    assert states["binary_sensor.ndsm_home_0_please_shift"] == "on"
+    assert states["sensor.ndsm_home_0_window_end"] == "2026-01-06T19:00:00+00:00"
     assert found["validation"]["energy_sources"] == [[]]

@@ -174,3 +174,15 @@ def test_fifty_meter_containers_give_the_simulated_days(deploy, tmp_path):
     project("up", "--detach")
     assert project.exit_status("utility") == 0
     assert_as_simulated(project.results, scenario)
+
+
+def test_a_bridges_container_reads_a_p1_port_on_the_host(deploy, ndsm, tmp_path):
+    meter = ndsm.start("p1", street(tmp_path, days=2), "--id", "a-1", "--every", 1800, "--speed", "inf")
+    device = f'device = {{ kind = "p1", source = "{meter.stdout.readline().strip()}" }}'
+    scenario = street(tmp_path, count=1, days=2, more=f'[[households]]\nname = "home"\n{device}')
+    scenario.write_text(f'start = 2026-01-05\ntimezone = "Europe/Amsterdam"\n{scenario.read_text()}')
+    project = deploy(scenario)
+    project("up", "--detach")
+    assert [project.exit_status(name) for name in ("utility", "bridge-0")] == [0, 0]
+    totals = [float(row["total_kwh"]) for row in rows(project.results / "meters.csv")]
+    assert totals == pytest.approx(totals[:1] * 4, abs=0.002)
