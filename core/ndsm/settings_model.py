@@ -10,7 +10,7 @@ class SettingsModel(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-def _plain_word(value: Any) -> Any:
+def plain_word(value: Any) -> Any:
     return re.sub(r"[\s_-]+", "", value).lower() if isinstance(value, str) else value
 
 
@@ -22,8 +22,8 @@ def _no_truth_value(value: Any) -> Any:
 
 def spelt_as(*words: str) -> BeforeValidator:
     """For a choice among words of which these have an underscore: `Whole house` is `whole_house`."""
-    by_plain = {_plain_word(word): word for word in words}
-    return BeforeValidator(lambda value: by_plain.get(str(_plain_word(value)), _plain_word(value)))
+    by_plain = {plain_word(word): word for word in words}
+    return BeforeValidator(lambda value: by_plain.get(str(plain_word(value)), plain_word(value)))
 
 
 def unused_additions(value: Any) -> dict[Any, Any]:
@@ -42,6 +42,6 @@ def unused_additions(value: Any) -> dict[Any, Any]:
 #: Marks a key that the first release lacks, so that a ledger or a fingerprint of that release still fits.
 ADDED = object()
 #: For a choice among words: `Type 1` is `type1`, and `Monday` is `monday`.
-AnySpelling = BeforeValidator(_plain_word)
+AnySpelling = BeforeValidator(plain_word)
 #: For a number: pydantic alone would read `true` as 1.
 Numeric = BeforeValidator(_no_truth_value)

@@ -20,7 +20,7 @@ def with_fleet(deployment: Deployment) -> RunFolder:
     if not folder.ledger.exists():
         raise InputError(f"{folder.path} holds no ledger. Start the run, or copy its results there.")
     with folder.read_ledger() as ledger:
-        free: Any = {"days": True, "timing": True, "roster": {"concentrators"}}
+        free: Any = {"days": True, "timing": True, "code_folder": True, "roster": {"concentrators"}}
         played, ours = (each.model_dump(exclude=free) for each in (ledger.settings, fleet.settings({})))
         if played != ours:
             raise InputError(f"{folder.ledger} is the ledger of another scenario. Give its own deployment.")

@@ -1,12 +1,9 @@
 """Finds a behaviour by the name that a scenario gives it."""
 
-import importlib
-import sys
 from collections.abc import Sequence
-from functools import reduce
-from pathlib import Path
 
 from ndsm.errors import InputError
+from ndsm.user_class import user_class
 from ndsm_meter import Behaviour, Obedient, Rational, Situation
 
 _BUILT_IN: dict[str, type[Behaviour]] = {"rational": Rational, "obedient": Obedient}
@@ -14,21 +11,7 @@ _SHARED = {name: kind() for name, kind in _BUILT_IN.items()}
 
 
 def behaviour_class(name: str, folder: str | None) -> type[Behaviour]:
-    if name in _BUILT_IN:
-        return _BUILT_IN[name]
-    module, _, attribute = name.partition(":")
-    if (place := folder or str(Path.cwd())) not in sys.path:
-        sys.path.insert(0, place)
-    try:
-        found = reduce(getattr, attribute.split("."), importlib.import_module(module))
-    except Exception as error:
-        raise InputError(
-            f"cannot load {name} ({type(error).__name__}: {error}). "
-            f"Put a working {module}.py that defines {attribute} beside the scenario, or install it."
-        ) from None
-    if not (isinstance(found, type) and issubclass(found, Behaviour)):
-        raise InputError(f"{name} is not a behaviour. Make it a subclass of ndsm_meter.Behaviour.")
-    return found
+    return _BUILT_IN.get(name) or user_class(name, folder, Behaviour)
 
 
 def behaviour_for(meter: str, name: str, folder: str | None) -> Behaviour:

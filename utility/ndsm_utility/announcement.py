@@ -10,7 +10,7 @@ from ndsm_utility.settings import Settings
 def programme(settings: Settings, run: str, stage: Stage, day: int, **more: Any) -> Programme:
     tariff, season = settings.tariff_on(day), settings.season_on(day)
     rules, model = settings.mechanism, Programme2 if settings.protocol == 2 else Programme
-    fields = rules.model_dump(include=set(model.model_fields))
+    fields = rules.model_dump(include=model.model_fields.keys() & type(rules).model_fields.keys())
     if model is Programme2:
         fields |= {
             "mechanism": rules.kind,

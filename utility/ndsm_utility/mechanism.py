@@ -7,6 +7,7 @@ import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -32,6 +33,16 @@ class Today:
     #: By slot: what the total exceeds its forecast by with the stated risk, and its standard error.
     margin_kwh: Floats
     error_kwh: Floats
+    seed: int = 0
+
+    @property
+    def slots(self) -> int:
+        return len(self.margin_kwh)
+
+    @cached_property
+    def rng(self) -> "np.random.Generator":
+        """Seeded by the scenario and the day, so that a restart draws the same."""
+        return np.random.default_rng([self.seed, self.day])
 
     @cached_property
     def forecast_kwh(self) -> Floats:
@@ -73,9 +84,14 @@ class Today:
         slots: list[int] = np.flatnonzero(self.need_kwh > 0).tolist()
         return slots
 
+    def prices(self, window: Sequence[int]) -> Floats:
+        """By slot: the tariff's peak price in the window, and its off-peak price elsewhere."""
+        low, high = self.tariff.off_peak_price, self.tariff.peak_price
+        return np.where(np.isin(range(self.slots), window), max(low, high), low)
+
     def weights(self, window: Sequence[int]) -> Floats:
         """A way to spread moved load: over the other slots, by their room under the threshold."""
-        return spreading_weights(self.outlook, np.isin(range(len(self.margin_kwh)), window), 0.0)
+        return spreading_weights(self.outlook, np.isin(range(self.slots), window), 0.0)
 
     def discomfort(self, window: Sequence[int], weights: Floats) -> Floats:
         """What each household is expected to bear if it is asked, by the costs that it offered."""
@@ -126,6 +142,12 @@ class Metered:
         """Asked, with no evidence against it."""
         return self.asked & ~self.silent & ~self.refused
 
+    @property
+    def relief_kwh(self) -> Floats:
+        """What each household kept out of the window, as far as the evidence tells."""
+        relief: Floats = (self.desired_kwh - self.load_kwh)[:, self.signal.window].sum(axis=1)
+        return relief
+
 
 @dataclass(frozen=True)
 class Settlement:
@@ -149,6 +171,9 @@ class Mechanism:
     remember anything, if the same days lead it to the same decisions.
     """
 
+    #: A subclass of `MechanismSettings` here gives the mechanism keys of its own, in `self.settings`.
+    Settings: ClassVar[type[MechanismSettings]] = MechanismSettings
+
     def __init__(self, settings: MechanismSettings) -> None:
         self.settings = settings
 
@@ -165,7 +190,7 @@ class Mechanism:
         signal, homes = metered.signal, today.households
         payment = np.zeros(len(homes.ids))
         if signal.payment is not None:
-            payment += signal.payment * metered.followed
+            payment += signal.payment * (metered.relief_kwh > 0 if signal.asked is None else metered.followed)
         if signal.baseline_kwh is not None:
             below = np.maximum(signal.baseline_kwh - metered.load_kwh[:, signal.window].sum(axis=1), 0)
             invited = homes.present if signal.asked is None else metered.asked

@@ -57,6 +57,9 @@ class Settings(SettingsModel):
     roster: Roster
     #: Whether loads differ from day to day, so that they must be forecast.
     real_days: Annotated[bool, ADDED] = False
+    #: For a user's mechanism: where its module is looked for first, and what seeds `Today.rng`.
+    code_folder: Annotated[str | None, ADDED] = None
+    seed: Annotated[int, ADDED] = 0
     timezone: Annotated[str | None, ADDED] = None
 
     @property

@@ -184,7 +184,7 @@ class Utility(Machine):
             self._finish("finished")
         except CannotPlay as failure:
             self.failure = failure
-            self._finish("failed", reason=str(failure))
+            self._finish("failed", reason=str(failure).partition("\n")[0])
 
     def _finish(self, stage: Stage, **more: Any) -> None:
         self.finished = True

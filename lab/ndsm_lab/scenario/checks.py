@@ -7,13 +7,16 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
+from pydantic import ValidationError
+
 from ndsm.errors import InputError
 from ndsm.tariff import Season
 from ndsm_lab.faults.base import MeterFault
 from ndsm_lab.faults.process import Freeze
 from ndsm_lab.scenario.model import Scenario
+from ndsm_lab.scenario.problems import describe
 from ndsm_meter.behaviour_loading import behaviour_class
-from ndsm_utility.mechanism_settings import NdsmSettings
+from ndsm_utility.mechanism_settings import MechanismSettings, NdsmSettings, OwnSettings
 from ndsm_utility.settings import Membership
 
 if TYPE_CHECKING:
@@ -49,6 +52,8 @@ def behaviour_problems(scenario: Scenario) -> Iterator[str]:
 
 def mechanism_problems(scenario: Scenario) -> Iterator[str]:
     rules = scenario.mechanism
+    if isinstance(rules, OwnSettings):
+        yield from _own_mechanism_problems(rules, scenario.behaviour_folder)
     if not scenario.real_days:
         return
     if rules.foresight == "perfect" and any(group.device for group in scenario.households):
@@ -67,6 +72,23 @@ def mechanism_problems(scenario: Scenario) -> Iterator[str]:
             "mechanism.learning_days: the threshold is taken from them, and there are none. "
             "Raise it, or give threshold_kwh."
         )
+
+
+def _own_mechanism_problems(rules: OwnSettings, folder: str | None) -> Iterator[str]:
+    from ndsm_utility.mechanisms.own import own_class
+
+    try:
+        keys = own_class(rules, folder).Settings
+    except InputError as error:
+        yield f"mechanism.kind: {error}"
+        return
+    if not (isinstance(keys, type) and issubclass(keys, MechanismSettings)):
+        yield f"mechanism.kind: the Settings of {rules.kind} must subclass ndsm_utility.MechanismSettings."
+        return
+    try:
+        keys.model_validate(rules.table())
+    except ValidationError as error:
+        yield from (f"mechanism.{problem}" for problem in describe(error, keys))
 
 
 def day_problems(fleet: "Fleet") -> Iterator[str]:

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 from string import ascii_lowercase
-from typing import TYPE_CHECKING, Self, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 from zoneinfo import ZoneInfo
 
 from ndsm.errors import InputError
@@ -17,6 +17,7 @@ from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.scenario.run_inputs import readings_saved_for
 from ndsm_lab.scenario.types import TYPES, energy_in_slots, weights_in_slots
 from ndsm_meter.household import Household, LoadChange, PatternHousehold, RecordedHousehold
+from ndsm_utility.mechanism_settings import OwnSettings
 from ndsm_utility.settings import Membership, Roster, Settings, Timing
 
 if TYPE_CHECKING:
@@ -135,6 +136,10 @@ class Fleet:
             if members.group.joins or members.group.leaves
         ]
         change_days = sorted({change.day for group in scenario.households for change in group.changes})
+        own: dict[str, Any] = {
+            "code_folder": scenario.behaviour_folder or str(Path.cwd()),
+            "seed": scenario.seed,
+        }
         return Settings(
             days=scenario.days,
             slots=scenario.slots,
@@ -153,6 +158,7 @@ class Fleet:
                 change_days=change_days,
             ),
             real_days=scenario.real_days,
+            **(own if isinstance(scenario.mechanism, OwnSettings) else {}),
             timezone=scenario.timezone,
         )
 

@@ -8,11 +8,14 @@ from pathlib import Path
 
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.system.logs import PACKAGES
+from ndsm_utility.mechanism_settings import OwnSettings
 
 
 def user_modules(scenario: Scenario) -> set[str]:
     """The module of each `module:Class`."""
     names = [group.behaviour for group in scenario.households]
+    if isinstance(scenario.mechanism, OwnSettings):
+        names.append(scenario.mechanism.class_name)
     return {name.partition(":")[0] for name in names if ":" in name}
 
 

@@ -3,7 +3,19 @@
 from ndsm_utility.day_ahead.game import DayAheadGame
 from ndsm_utility.game import Game
 from ndsm_utility.mechanism import Mechanism
-from ndsm_utility.mechanism_settings import NdsmSettings
+from ndsm_utility.mechanism_settings import (
+    AuctionSettings,
+    CriticalPeakSettings,
+    NdsmSettings,
+    OwnSettings,
+    RebateSettings,
+    TimeOfUseSettings,
+)
+from ndsm_utility.mechanisms.auction import Auction
+from ndsm_utility.mechanisms.critical_peak import CriticalPeak
+from ndsm_utility.mechanisms.own import Guarded
+from ndsm_utility.mechanisms.rebate import Rebate
+from ndsm_utility.mechanisms.time_of_use import TimeOfUse
 from ndsm_utility.settings import Settings
 
 
@@ -16,8 +28,19 @@ def game_for(settings: Settings, run: str) -> Game:
 
 
 def mechanism_for(settings: Settings) -> Mechanism:
-    if isinstance(rules := settings.mechanism, NdsmSettings):
-        from ndsm_utility.mechanisms.ndsm.daily import DailyNdsm
+    match rules := settings.mechanism:
+        case NdsmSettings():
+            from ndsm_utility.mechanisms.ndsm.daily import DailyNdsm
 
-        return DailyNdsm(rules, len(settings.roster.meters), settings.slots)
+            return DailyNdsm(rules, len(settings.roster.meters), settings.slots)
+        case TimeOfUseSettings():
+            return TimeOfUse(rules)
+        case CriticalPeakSettings():
+            return CriticalPeak(rules)
+        case RebateSettings():
+            return Rebate(rules)
+        case AuctionSettings():
+            return Auction(rules)
+        case OwnSettings():
+            return Guarded(rules, settings.code_folder, settings.seed)
     return Mechanism(rules)
