@@ -52,6 +52,10 @@ class Households:
         mean: Floats = self.k[known].sum(axis=0) / max(known.sum(), 1)
         return mean
 
+    @cached_property
+    def _k_by_slot(self) -> Floats:
+        return np.ascontiguousarray(self.k.T)
+
     def discomfort(self, desired_kwh: Floats, load_kwh: Floats, who: Bools) -> Floats:
         """Equation 5 by the offered costs, and 0 for all but `who`."""
         each = np.zeros(len(who))
@@ -60,8 +64,10 @@ class Households:
         return each
 
     def shift_discomfort(self, desired_kwh: Floats, window: Sequence[int], weights: Floats) -> Floats:
-        """What following a request would cost each. All slots that receive load count as one."""
-        leaving = desired_kwh[:, window].T * self.shiftable
-        k = [*self.k[:, window].T, np.einsum("hs,s->h", self.k, weights)]
-        each: Floats = discomfort(k, self.omega, [*leaving, 0.0], [*(0.0 * leaving), leaving.sum(axis=0)])
+        """Equation 5 for each, if it followed a request."""
+        slots = list(window)
+        load, receiving = desired_kwh.T[slots], np.einsum("sh,s->h", self._k_by_slot, weights)
+        total, leaving = load.sum(axis=0), np.einsum("sh,sh->h", self._k_by_slot[slots], load)
+        each: Floats = self.omega + self.shiftable * (leaving + receiving * total)
+        each[self.shiftable * total <= 0] = 0
         return each

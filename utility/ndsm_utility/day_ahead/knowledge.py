@@ -15,8 +15,7 @@ class Knowledge:
     """On mean days the enrolled patterns tell it all."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._forecaster = settings, Forecaster()
-        self._has_learnt = False
+        self._settings, self._forecaster = settings, Forecaster(len(settings.roster.meters), settings.slots)
         #: The learning day with the highest slot, which sets a threshold that is given as a reduction.
         self._highest: Demands | None = None
         self._threshold: tuple[int, float | None] | None = None
@@ -28,20 +27,20 @@ class Knowledge:
             expected = declared_mwh / MWH_PER_KWH
         elif not settings.real_days:
             expected = on(date.weekday(), homes.pattern_kwh)
-        elif self._has_learnt:
+        else:
             forecast = self._forecaster.forecast(date, homes.present, settings.mechanism.risk)
             expected, margin, error = forecast.household_kwh, forecast.margin_kwh, forecast.error_kwh
-        else:
-            expected = np.zeros_like(homes.k)
         return Today(day, date, roll.tariff, self._threshold_kwh(roll, day), homes, expected, margin, error)
 
     def learn(self, today: Today, desired_kwh: Floats, seen: Bools) -> None:
         if not self._settings.real_days:
             return
-        self._forecaster.observe(today.date, np.where(seen[:, None], desired_kwh, np.nan))
-        self._has_learnt = True
+        present = today.households.present
+        if (present & ~seen).any() and today.expected_kwh.any():
+            desired_kwh = np.where(seen[:, None], desired_kwh, today.expected_kwh)
+        self._forecaster.observe(today.date, desired_kwh, present, seen)
         if today.day < self._settings.learning_days:
-            demands = _demands(desired_kwh[None], today.households.shiftable, today.households.present)
+            demands = _demands(desired_kwh[None], today.households.shiftable, present)
             if self._highest is None or demands.totals().max() > self._highest.totals().max():
                 self._highest = demands
 

@@ -6,26 +6,28 @@ than their discomfort. Nothing here keeps state, or calls BLAS, whose sums depen
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Bools = NDArray[np.bool_]
-Positions = NDArray[np.intp]
+from ndsm_utility.arrays import Bools, Floats, Positions
+
 #: From a window and its weights to each household's expected discomfort, and whether it may be asked.
 Terms = Callable[[Bools, Floats], tuple[Floats, Bools]]
 
 #: A slot may join the window within the first of these many standard errors of the threshold, and always
 #: does within the second, if anyone is asked.
 MAY_JOIN, MUST_JOIN = 2.4, 1.0
-#: The most windows that are compared on one day.
-WINDOWS = 4
+#: The most windows that are compared on one day, and how many of the best are ranked a second time.
+WINDOWS, REVISED_WINDOWS = 4, 2
+#: A margin that cannot be covered is lowered by this many standard errors at a time.
+MARGIN_STEP = 0.3
 #: Moved load stays this many standard errors under the threshold, even if there is this much more of it.
 REBOUND_ERRORS, REBOUND_ALLOWANCE = 3.5, 1.15
-#: How often the slots' prices are revised, with a forecast and with a known load.
-ROUNDS, COVER_ROUNDS = 2, 8
+#: How often the slots' prices are revised for a known load.
+COVER_ROUNDS = 8
 #: Relative to the threshold. It is inside the tariff's own tolerance.
 ROUNDING = 1e-10
 
@@ -43,10 +45,16 @@ class Outlook:
     #: The households' mean discomfort for each kWh moved into a slot.
     slot_discomfort: Floats
 
-    @property
+    @cached_property
     def need_kwh(self) -> Floats:
         """By how much forecast plus margin is over the threshold in each slot."""
         return np.maximum(self.total_kwh + self.margin_kwh - self.threshold_kwh * (1 + ROUNDING), 0.0)
+
+    @cached_property
+    def distance(self) -> Floats:
+        """How many standard errors each slot's forecast is under the threshold."""
+        room = self.threshold_kwh * (1 + ROUNDING) - self.total_kwh
+        return room / np.maximum(self.error_kwh, ROUNDING**2 * self.threshold_kwh)
 
 
 @dataclass(frozen=True)
@@ -60,6 +68,14 @@ class Requests:
     standbys: Positions
 
 
+class _Option(NamedTuple):
+    falls_short: bool
+    expected_cost: float
+    requests: Requests
+    #: To rank again with: each window slot's remaining chance of an overshoot, and the load that moves.
+    revised: tuple[Floats, float] | None = None
+
+
 def plan_requests(outlook: Outlook, relief_kwh: Floats, terms: Terms) -> Requests:
     """The requests of least expected cost that cover the need, or of least expected cost if none does.
 
@@ -68,15 +84,23 @@ def plan_requests(outlook: Outlook, relief_kwh: Floats, terms: Terms) -> Request
     nobody = np.zeros(0, dtype=np.intp)
     window = outlook.need_kwh > 0
     idle = Requests(window, spreading_weights(outlook, window, 0.0), nobody, nobody)
-    if window.all():
+    if not (window.any() or outlook.distance.min() < MAY_JOIN):
         return idle
-    if window.any() and not outlook.error_kwh.any() and (exact := _exact(outlook, relief_kwh, terms)):
+    is_known = window.any() and not (window.all() or outlook.error_kwh.any())
+    if is_known and (exact := _exact(outlook, relief_kwh, terms)):
         return exact
     cost, covered, _ = _overshoot(outlook, np.zeros((1, len(window))))
-    options = [(not covered[0], float(cost[0]), idle)]
-    for candidate in _windows(outlook):
-        options.extend(_options(outlook, candidate, relief_kwh, terms))
-    return min(options, key=lambda option: option[:2])[2]
+    options = [each for slots in _windows(outlook) if (each := _option(outlook, slots, relief_kwh, terms))]
+    for first in sorted(options, key=lambda option: option[:2])[:REVISED_WINDOWS]:
+        if again := _option(outlook, first.requests.window, relief_kwh, terms, first.revised):
+            options.append(again)
+    best = min([_Option(not covered[0], float(cost[0]), idle), *options], key=lambda option: option[:2])
+    # A margin out of reach makes the window so wide that the moved load has nowhere to go.
+    if best.falls_short and (outlook.margin_kwh > MUST_JOIN * outlook.error_kwh).any():
+        smaller = np.maximum(outlook.margin_kwh - MARGIN_STEP * outlook.error_kwh, 0.0)
+        if (smaller < outlook.margin_kwh).any():
+            return plan_requests(replace(outlook, margin_kwh=smaller), relief_kwh, terms)
+    return best.requests
 
 
 def spreading_weights(outlook: Outlook, window: Bools, moved_kwh: float) -> Floats:
@@ -152,8 +176,7 @@ def _exact(outlook: Outlook, relief_kwh: Floats, terms: Terms) -> Requests | Non
 
 def _windows(outlook: Outlook) -> Iterator[Bools]:
     """The windows worth comparing: the slots in need, and more and more of the next nearest."""
-    distance = _distance(outlook)
-    needed = outlook.need_kwh > 0
+    distance, needed = outlook.distance, outlook.need_kwh > 0
     order = np.lexsort((distance, ~needed))
     least = max(1, (needed | (distance < MUST_JOIN)).sum())
     most = min(len(order) - 1, (needed | (distance < MAY_JOIN)).sum())
@@ -164,34 +187,37 @@ def _windows(outlook: Outlook) -> Iterator[Bools]:
         yield window
 
 
-def _options(
-    outlook: Outlook, window: Bools, relief_kwh: Floats, terms: Terms
-) -> Iterator[tuple[bool, float, Requests]]:
-    """Each round's best requests for one window, after whether they fall short and their expected cost."""
-    relief, moved = relief_kwh[:, window], _moved_kwh(outlook, window)
-    distance = _distance(outlook)[window]
-    prices = _chance_beyond(distance - distance.min() + MUST_JOIN)
-    for _ in range(ROUNDS):
-        weights = spreading_weights(outlook, window, moved * REBOUND_ALLOWANCE)
-        discomfort, eligible = terms(window, weights)
-        able = np.flatnonzero(eligible)
-        order = able[_ranked(relief[able], prices, discomfort[able])]
-        if not len(order):
-            return
-        lasts = _LASTS[: np.searchsorted(_LASTS, len(order) - 1) + 1].clip(max=len(order) - 1)
-        taken = relief[order].cumsum(axis=0)[lasts]
-        change = taken.sum(axis=1, keepdims=True) * weights
-        change[:, window] = -taken
-        cost, covered, chance = _overshoot(outlook, change)
-        cost += discomfort[order].cumsum()[lasts]
-        best = np.lexsort((cost, ~covered))[0]
-        asked, standbys = order[: lasts[best] + 1], order[lasts[best] + 1 :]
-        yield not covered[best], float(cost[best]), Requests(window, weights, asked, standbys)
-        prices, moved = chance[best, window], float(taken[best].sum())
+def _option(
+    outlook: Outlook,
+    window: Bools,
+    relief_kwh: Floats,
+    terms: Terms,
+    revised: tuple[Floats, float] | None = None,
+) -> _Option | None:
+    """The best requests for one window and one ranking, unless nobody can be asked."""
+    distance = outlook.distance[window]
+    prices, moved = revised or (
+        _chance_beyond(distance - distance.min() + MUST_JOIN),
+        _moved_kwh(outlook, window),
+    )
+    weights = spreading_weights(outlook, window, moved * REBOUND_ALLOWANCE)
+    by_slot, (discomfort, eligible) = np.ascontiguousarray(relief_kwh.T[window]), terms(window, weights)
+    if not len(order := _ranked(by_slot.T, prices, discomfort, eligible)):
+        return None
+    firsts = _STOPS[: np.searchsorted(_STOPS, len(order))]
+    taken = np.add.reduceat(by_slot.take(order, axis=1), firsts, axis=1).cumsum(axis=1).T
+    change = taken.sum(axis=1, keepdims=True) * weights
+    change[:, window] = -taken
+    cost, covered, chance = _overshoot(outlook, change)
+    cost += np.add.reduceat(discomfort[order], firsts).cumsum()
+    best = np.lexsort((cost, ~covered))[0]
+    requests = Requests(window, weights, order[: _STOPS[best + 1]], order[_STOPS[best + 1] :])
+    revised = chance[best, window], float(taken[best].sum())
+    return _Option(not covered[best], float(cost[best]), requests, revised)
 
 
-#: The places in a ranking at which asking may stop: each of the first 33, then every 3% or so.
-_LASTS = np.unique((1.03 ** np.arange(600)).astype(np.intp)) - 1
+#: How many of a ranking may be asked: any number up to 33, then every 3% or so.
+_STOPS = np.array(sorted({0, *(int(1.03**power) for power in range(650))}))
 
 
 def _overshoot(outlook: Outlook, change_kwh: Floats) -> tuple[Floats, Bools, Floats]:
@@ -204,13 +230,6 @@ def _overshoot(outlook: Outlook, change_kwh: Floats) -> tuple[Floats, Bools, Flo
     chance = _chance_beyond(room / (scale * np.maximum(outlook.error_kwh, ROUNDING**2 * threshold)))
     cost = outlook.surcharge * (chance * np.maximum(load, threshold)).sum(axis=1)
     return cost, np.asarray((room >= scale * outlook.margin_kwh).all(axis=1)), chance
-
-
-def _distance(outlook: Outlook) -> Floats:
-    """How many standard errors each slot's forecast is under the threshold."""
-    threshold = outlook.threshold_kwh
-    room = threshold * (1 + ROUNDING) - outlook.total_kwh
-    return room / np.maximum(outlook.error_kwh, ROUNDING**2 * threshold)
 
 
 def _chance_beyond(errors: Floats) -> Floats:
@@ -226,8 +245,13 @@ def _moved_kwh(outlook: Outlook, window: Bools) -> float:
     return float(high.sum() * max(1 - outlook.threshold_kwh / max(high.max(), outlook.threshold_kwh), 0.02))
 
 
-def _ranked(relief_kwh: Floats, prices: Floats, discomfort: Floats) -> Positions:
+def _ranked(relief_kwh: Floats, prices: Floats, discomfort: Floats, among: Bools | bool = True) -> Positions:
     """The rows that offer any relief, from the least discomfort for its worth. Ties keep their order."""
-    worth = (relief_kwh * prices).sum(axis=1)
-    useful = np.flatnonzero(worth > 0)
-    return useful[np.argsort(discomfort[useful] / worth[useful], kind="stable")]
+    worth = np.einsum("hs,s->h", relief_kwh, prices)
+    useful = np.flatnonzero((worth > 0) & among)
+    # Numbers of 0 or more sort as their bits do. With the row below those, no slow stable sort is needed.
+    bits = (discomfort[useful] / worth[useful] + 0.0).view(np.int64)
+    return np.sort(bits & ~_ROW_BITS | useful) & _ROW_BITS
+
+
+_ROW_BITS = 2**28 - 1

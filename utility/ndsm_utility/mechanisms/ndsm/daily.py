@@ -112,9 +112,10 @@ class DailyNdsm(Mechanism):
     def _dodged(self, today: Today, metered: Metered, accused: Bools) -> Floats:
         """The discomfort of the requests that today's evidence shows were not followed."""
         signal, homes = metered.signal, today.households
-        discomfort = np.zeros_like(self._owed)
-        if signal.weights is not None:
+        discomfort, unproved = np.zeros_like(self._owed), metered.followed & ~homes.circuit
+        failed = metered.asked & ~metered.followed
+        if signal.weights is not None and (failed | unproved).any():
             discomfort = homes.shift_discomfort(metered.load_kwh, signal.window, signal.weights)
-        suspected = self._suspected + discomfort * (metered.followed & ~homes.circuit)
+        suspected = self._suspected + discomfort * unproved
         self._suspected = suspected * (self._test.score > 0) / self.settings.discount
-        return discomfort * (metered.asked & ~metered.followed) + suspected * accused
+        return discomfort * failed + suspected * accused
