@@ -1,8 +1,8 @@
 """Tomorrow's load, and how far it may be off, from settled days and the calendar alone.
 
-The fleet's surprises are partly weather, which lasts, so a ridge regression forecasts its total. A household's
-own are mostly noise, so its share of that total comes from two running means. Nothing here calls BLAS, whose
-sums depend on its thread count.
+The fleet's surprises are partly weather, which lasts, so a ridge regression forecasts its total. A
+household's own are mostly noise, so its share of that total comes from two running means. Nothing here calls
+BLAS, whose sums depend on its thread count.
 """
 
 import datetime
