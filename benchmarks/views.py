@@ -164,9 +164,7 @@ async def answers_and_memory(meters: int, seconds: float) -> bool:
             await asyncio.sleep(seconds)
             for gesture, took in (await gestures(run.page, meters)).items():
                 answers[gesture].append(took)
-            await run.grid.operator.request("pause")
             samples.append((run.day, *await megabytes(run)))
-            await run.grid.operator.request("resume")
     for gesture, times in answers.items():
         print(f"{gesture}: median {statistics.median(times):.2f} s, slowest {max(times):.2f} s")
     # The charts join days whenever their number doubles, so memory is a sawtooth, and its peaks are compared.

@@ -173,3 +173,19 @@ def test_a_killed_launcher_leaves_passwords_only_in_the_files_of_secrets(ndsm, s
         if path.is_file() and any(password.encode() in path.read_bytes() for password in passwords)
     }
     assert holders <= {"credentials.json", "broker"}
+
+
+def test_a_moved_folder_replays_alone_after_its_data_and_code_have_changed(folder, ndsm, tmp_path):
+    moved = folder.path.rename(tmp_path / "moved")
+    write_homes(tmp_path, 0.3)
+    edit(tmp_path / "folder_helper.py", "True", "False")
+    assert "the copy in" in ndsm("simulate", moved / "scenario.toml", "--out", "again").stderr
+    assert files(tmp_path / "again") == files(moved)
+    fresh = Inputs(moved / "scenario.toml", [str(tmp_path / "homes.csv")]).fleet()
+    assert min(next(fresh.groups[1].households()).load_kwh[0]) == pytest.approx(0.3)
+
+    for name in ("homes.csv", "folder_habits.py", "folder_helper.py"):
+        (tmp_path / name).unlink()
+    shutil.rmtree(moved)
+    ndsm("run", "again/scenario.toml", "--out", "third")
+    assert files(tmp_path / "third") == files(tmp_path / "again")

@@ -207,5 +207,7 @@ def test_the_schema_takes_our_scenarios_and_refuses_a_wrong_key(ndsm, tmp_path):
     for document in (MEANT.document(), *map(tomllib.loads, texts)):
         # An editor hands dates to the schema as text.
         validator.validate(json.loads(json.dumps(document, default=str)))
+    validator.validate({"households": [{"type": "Type 2", "cannot_shift": "Monday"}]})
+    assert not validator.is_valid({"households": [{"type": "Type 4"}]})
     for wrong in ({"tarif": {}}, {"households": [{"shiftable": 40}]}, {"faults": [{"kind": "sulk"}]}):
         assert not validator.is_valid(wrong)

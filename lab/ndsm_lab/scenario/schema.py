@@ -6,6 +6,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
+from ndsm.settings_model import AnySpelling
 from ndsm_lab.scenario.model import Scenario
 
 
@@ -24,12 +25,18 @@ class _ForToml(GenerateJsonSchema):
         return {key: value for key, value in super().default_schema(schema).items() if value is not None}
 
     def function_before_schema(self, schema: core_schema.BeforeValidatorFunctionSchema) -> JsonSchemaValue:
-        """Our validators take a single value for a list of one, and a column's number for its name."""
+        """Our validators take any spelling of a choice, a single value for a list, and a column's number."""
         strict = super().function_before_schema(schema)
+        if schema["function"]["function"] is AnySpelling.func and "enum" in strict:
+            return {"anyOf": [strict, {"type": "string", "pattern": _any_spelling_of(strict["enum"])}]}
         if strict.get("type") != "array":
             return _or_number(strict)
         item = _or_number(strict["items"])
         return {"anyOf": [strict | {"items": item}, item]}
+
+    def tagged_union_schema(self, schema: core_schema.TaggedUnionSchema) -> JsonSchemaValue:
+        """A table that leaves out its `kind` may fit several."""
+        return {"anyOf": super().tagged_union_schema(schema)["oneOf"]}
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
@@ -37,3 +44,10 @@ class _ForToml(GenerateJsonSchema):
 
 def _or_number(schema: JsonSchemaValue) -> JsonSchemaValue:
     return {"type": ["string", "integer"]} if schema == {"type": "string"} else schema
+
+
+def _any_spelling_of(words: list[str]) -> str:
+    """JSON Schema's patterns have no flag for letter case."""
+    gap = r"[\s_-]*"
+    spellings = (gap.join(f"[{letter}{letter.upper()}]" for letter in word) for word in words)
+    return f"^{gap}({'|'.join(spellings)}){gap}$"
