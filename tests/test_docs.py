@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 from ndsm.schemas import schemas
-from ndsm.wire import MODELS
+from ndsm.wire import MODELS, MODELS_2
 from ndsm_lab import Scenario
 
 ROOT = Path(__file__).parent.parent
@@ -65,14 +65,16 @@ def test_the_scenarios_are_valid(page):
         assert Scenario(**keys).model_fields_set == set(keys)
 
 
-def test_the_example_messages_fit_their_schemas_and_models():
+@pytest.mark.parametrize("page", ["protocol.md", "protocol-2.md"])
+def test_the_example_messages_fit_their_schemas_and_models(page):
     examples = re.findall(
-        r"^```json (\w+)\n(.*?)^```", (ROOT / "docs" / "protocol.md").read_text("utf-8"), re.M | re.S
+        r"^```json (\w+)\n(.*?)^```", (ROOT / "docs" / page).read_text("utf-8"), re.M | re.S
     )
-    models = {model.__name__.lower(): model for model in MODELS.values()}
+    models = {model.__name__.lower(): model for model in (*MODELS.values(), *MODELS_2.values())}
+    by_name = {name.replace("-", ""): text for name, text in schemas().items()}
     assert len(examples) >= 8
     for name, text in examples:
-        jsonschema.validate(json.loads(text), json.loads(schemas()[f"{name}.json"]))
+        jsonschema.validate(json.loads(text), json.loads(by_name[f"{name}.json"]))
         assert models[name].model_validate_json(text).model_fields_set == set(json.loads(text))
 
 

@@ -18,6 +18,7 @@ def random_scenario(seed):
     mechanism = {
         "kind": kind,
         "learning_days": 4,
+        "discount": 0.9,
         "foresight": draw.choice(["forecast", "forecast", "perfect"]),
     }
     mechanism["evidence"] = draw.choice(["circuit", "circuit", "whole_house"])
