@@ -113,7 +113,8 @@ def command(
 
 def _paced(fleet: Fleet, day_seconds: float | None, watched: bool) -> Fleet:
     scenario = fleet.scenario
-    if day_seconds is None and watched and not scenario.network.day_seconds:
+    has_a_pace = scenario.network.day_seconds or any(group.device for group in scenario.households)
+    if day_seconds is None and watched and not has_a_pace:
         day_seconds = min(_SLOWEST_DAY_SECONDS, _WATCHED_SECONDS / scenario.days)
         log.info("A day lasts %.2g s, so that you can watch. --day-seconds sets another pace.", day_seconds)
     if day_seconds is None:

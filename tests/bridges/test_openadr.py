@@ -145,6 +145,7 @@ async def test_every_kind_of_object_is_its_own_clients_alone_and_outlasts_a_rest
         await ven("POST", "/events", {"programID": "ndsm"}, 403)
         await ven("DELETE", "/programs/ndsm", status=403)
     async with vtn(webhook_hosts="127.0.0.1") as ((home, _), _):
+        await ven("POST", "/reports", bodies["reports"], 503)
         home.hear_request(ASKED)
         assert await ven("GET", "/vens?venName=other") == []
         for name, stored in made.items():

@@ -92,6 +92,8 @@ class Account:
         self.get("EVENT", event_id)
         if name and self.get("REPORT", name)["eventID"] != event_id:
             raise Problem(400, "A report cannot move to another event.")
+        if not self._home.request:
+            raise Problem(503, "The server has just restarted. Send the report again in a few seconds.")
         if not (request := self._open_request(event_id)):
             raise Problem(409, "That event's day is closed: its usage is in, or the utility stopped waiting.")
         earlier = [each for each in self.all("REPORT")[::-1] if each["eventID"] == event_id]
