@@ -28,6 +28,7 @@ PARTS = {
     "decade": sizes.decade,
     "delivery": delivery.report,
     "million": sizes.million,
+    "year": sizes.recorded_year,
 }
 
 

@@ -5,6 +5,7 @@ from statistics import median
 
 from benchmarks.figures import MB, at_most, figure, interleaved, ratios, show, spread
 from benchmarks.product import Bench, Run, measure, run
+from ndsm_lab.scenario.synthetic_homes import as_table, synthetic_kwh
 
 _DAYS = 30
 _FLEETS = {"process": (10, 100), "shared": (10, 100, 1000, 10_000), "concentrator": (10, 100, 1000)}
@@ -53,6 +54,23 @@ def million(bench: Bench) -> None:
         ["Ledger (MB)", figure(measured.ledger_bytes / MB), ""],
     ]
     show(f"`simulate`, 1,000,000 meters for {_DAYS} days", _TARGET, rows)
+
+
+def recorded_year(bench: Bench) -> None:
+    """Copies of the homes of `ndsm init --real-days`, with a threshold that they pass on many days."""
+    meters, days, data = 10_000, 365, bench.folder / "year.csv"
+    data.write_text("".join(as_table(synthetic_kwh())))
+    fleet = ["--data", str(data), "--recorded", "--count", str(meters), "--set", "tariff.threshold_kwh=7000"]
+    measured = measure(bench, ["run", "--engine", bench.engine, *fleet], watch_memory=True)
+    memory, each = measured.peak_bytes / MB, measured.ledger_bytes / meters / days
+    rows = [
+        ["Memory of all processes (MB)", figure(memory), at_most([memory], 4000)],
+        ["Ledger, for a household and day (bytes)", figure(each), at_most([each], 120)],
+        ["Meter-days a second", figure(measured.rate), ""],
+        ["Whole command (s)", figure(measured.seconds), ""],
+        ["Silences", measured.silences, ""],
+    ]
+    show(f"{meters:,} recorded homes over MQTT, {days} days", _TARGET, rows)
 
 
 def decade(bench: Bench) -> None:

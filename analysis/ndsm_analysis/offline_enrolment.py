@@ -4,12 +4,14 @@ from contextlib import suppress
 
 import numpy as np
 
+from ndsm.errors import InputError
 from ndsm.messages import Message
 from ndsm.week import weekday_of
 from ndsm.wire import Envelope
 from ndsm_lab.hosting.capacity import check_simulation
 from ndsm_lab.hosting.placement import concentrators, divide, hosts
 from ndsm_lab.scenario.fleet import Fleet
+from ndsm_lab.scenario.model import Scenario
 from ndsm_meter.concentrator import Concentrator
 from ndsm_utility.announcement import programme
 from ndsm_utility.directory import Directory
@@ -20,10 +22,27 @@ from ndsm_utility.planned.enrolment import Enrolling, Offering
 from ndsm_utility.question import Late, Question
 
 
+def check_plannable(scenario: Scenario) -> None:
+    """Only N-DSM on mean days has a schedule before its first day."""
+    play = "`ndsm simulate` plays it and gives its costs, with --set KEY=VALUE for each value to try"
+    if scenario.real_days:
+        raise InputError(
+            f"On real days each day's requests follow its forecast, so there is no plan to show. {play}. "
+            "To plan the same households' mean days, leave out recorded, variation and device."
+        )
+    if (kind := scenario.mechanism.kind) != "ndsm":
+        raise InputError(
+            f"The mechanism {kind!r} decides day by day, so there is no plan to show. {play}. "
+            "For N-DSM's plan, give --set mechanism.kind=ndsm."
+        )
+    check_simulation(scenario)
+
+
 class OfflineEnrolment:
     """Asks the meters what the utility would ask them on day 0."""
 
     def __init__(self, fleet: Fleet) -> None:
+        check_plannable(fleet.scenario)
         check_simulation(fleet)
         places = list(divide("concentrator", [name for members in fleet.groups for name in members.ids]))
         self._settings = settings = fleet.settings(concentrators(places))

@@ -92,7 +92,10 @@ def kubernetes(
     days: flags.Days = None,
     meters_per_container: Annotated[
         int | None,
-        typer.Option(min=1, help="The most meters in one pod. Default: a tenth of the fleet, up to 250."),
+        typer.Option(
+            min=1,
+            help="The most meters in one pod. Default: a tenth of the fleet, up to 250 or a full Secret.",
+        ),
     ] = None,
     cluster: Cluster = False,
     dashboard: Dashboard = False,
@@ -106,11 +109,13 @@ def kubernetes(
     """Write DIR/kubernetes.yaml, and the image's build context beside it."""
     from ndsm_deploy.folder import Deployment
     from ndsm_deploy.generate import write_kubernetes
+    from ndsm_deploy.kubernetes import meters_per_secret
     from ndsm_deploy.layout import Layout
 
     secure = chosen_tls(tls, tls_name, client_certificates)
     fleet = _fleet(Inputs(scenario, data, count, read_options, days), image)
-    most = meters_per_container or min(math.ceil(len(fleet.ids) / _DEFAULT_SHARDS), _MOST_METERS_PER_SHARD)
+    tenth = math.ceil(len(fleet.ids) / _DEFAULT_SHARDS)
+    most = meters_per_container or min(tenth, _MOST_METERS_PER_SHARD, meters_per_secret(fleet.scenario))
     layout = Layout(fleet, most, cluster, dashboard, secure, pods=True)
     name = write_kubernetes(layout, Deployment(out), image)
     _describe(layout, out / "kubernetes.yaml")

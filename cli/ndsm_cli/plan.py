@@ -54,10 +54,10 @@ def _plan(inputs: Inputs, as_json: bool, as_csv: bool) -> None:
     from ndsm_analysis.day_zero import DayZero
     from ndsm_analysis.description import describe
     from ndsm_analysis.display import show_plan
+    from ndsm_analysis.offline_enrolment import check_plannable
     from ndsm_analysis.tables import write_csv
-    from ndsm_lab.hosting.capacity import check_simulation
 
-    study = DayZero(inputs.fleet(check_simulation))
+    study = DayZero(inputs.fleet(check_plannable))
     description = describe(study, study.plan(advise=True))
     if as_json:
         print(json.dumps(description, indent=2))
@@ -70,11 +70,14 @@ def _plan(inputs: Inputs, as_json: bool, as_csv: bool) -> None:
 def _sweep(inputs: Inputs, sweeps: list[str], as_json: bool, as_csv: bool) -> None:
     from ndsm_analysis.description import VERSION
     from ndsm_analysis.display import show_sweep
+    from ndsm_analysis.offline_enrolment import check_plannable
     from ndsm_analysis.sweep import figures_at, flattened, why_alike
     from ndsm_analysis.sweep_points import points_of
     from ndsm_analysis.tables import write_csv
 
     points, figures = points_of(inputs.scenario(), sweeps), []
+    for point in points:
+        check_plannable(point.fleet.scenario)
     for done, point in enumerate(points, 1):
         figures.append(figures_at(point))
         if 10 * done // len(points) > 10 * (done - 1) // len(points):

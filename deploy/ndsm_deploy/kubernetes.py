@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from ndsm.energy import packed_length
 from ndsm.errors import InputError
 from ndsm_deploy import bridges, commands, paths
 from ndsm_deploy.applied import Applied, Manifest
@@ -15,8 +16,11 @@ from ndsm_deploy.container_files import Files
 from ndsm_deploy.folder import IMAGE_USER
 from ndsm_deploy.image import MOSQUITTO_IMAGE
 from ndsm_deploy.layout import DASHBOARD_PORT, ROUTE_PORT, Layout
+from ndsm_lab.scenario.model import Scenario
 
 _SECRET_BYTES = 2**20
+#: Ample for a household's costs, login and certificate.
+_BYTES_BESIDE_DAYS = 4000
 _POD = {"name": "POD", "valueFrom": {"fieldRef": {"fieldPath": "metadata.name"}}}
 _CONFINED = {
     "allowPrivilegeEscalation": False,
@@ -40,7 +44,7 @@ class Kubernetes:
 
     def _manifests(self) -> Iterator[Manifest]:
         layout = self.layout
-        yield from (_secret(name, files) for name, files in self.files.items())
+        yield from (_secret(name, files, layout) for name, files in self.files.items())
         ports = {"mqtt": layout.port} | ({"routes": ROUTE_PORT} if layout.cluster else {})
         yield _headless("broker", ports, layout.broker_set)
         yield self._broker()
@@ -95,10 +99,13 @@ class Kubernetes:
                     "dashboard", "dashboard", commands.dashboard(DASHBOARD_PORT), environment, health
                 )
             )
+        households_per_mebibyte = (
+            1200 // layout.fleet.scenario.slots if layout.fleet.scenario.real_days else 100
+        )
         for container in containers:
             results = {"name": "data", "mountPath": str(paths.RESULTS), "subPath": self.results_folder}
             container["volumeMounts"].append(results)
-            container["resources"] = _requests(250, 128 + len(layout.fleet.ids) // 100)
+            container["resources"] = _requests(250, 128 + len(layout.fleet.ids) // households_per_mebibyte)
         manifest = self._stateful_set("utility", 1, containers, [each["name"] for each in containers], True)
         manifest["spec"]["template"]["spec"]["terminationGracePeriodSeconds"] = 120
         return manifest
@@ -189,11 +196,19 @@ class Kubernetes:
         return {"secret": {"name": name, "items": items}}
 
 
-def _secret(name: str, files: Files) -> Manifest:
+def meters_per_secret(scenario: Scenario) -> int:
+    """A household with real days brings them all."""
+    days = scenario.days * packed_length(scenario.slots) if scenario.real_days else 0
+    return max(1, _SECRET_BYTES // (days + _BYTES_BESIDE_DAYS))
+
+
+def _secret(name: str, files: Files, layout: Layout) -> Manifest:
     if (size := sum(map(len, files.values()))) > _SECRET_BYTES:
         remedy = (
             "Lower --meters-per-container."
-            if name.startswith("meter-")
+            if name in layout.shards and len(layout.shards[name].ids) > 1
+            else "They are one household's, so lower days or slots, or use `ndsm deploy compose`."
+            if name in layout.shards
             else 'With hosting = "concentrator" the broker needs a login for each shard, not for each meter.'
             if name.startswith(("broker-", "nats-"))
             else "Deploy fewer meters."
