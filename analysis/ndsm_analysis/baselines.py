@@ -1,11 +1,12 @@
 """N-DSM's plan beside the other mechanisms, for a run's fleet on day 0."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ndsm.tolerance import RELATIVE
-from ndsm_analysis.comparison import NAMES, MechanismRow, ndsm_row, stationary_row
+from ndsm_analysis.comparison import NAMES, STATIONARY, MechanismRow, ndsm_row, stationary_row
 from ndsm_analysis.day_zero import DayZero
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_utility.ledger import Ledger
@@ -26,6 +27,24 @@ def baselines(fleet: Fleet, ledger: Ledger) -> list[Baseline]:
     """The rows of `compare`. Planning is the slow part, so the run's own plan is used where it can be."""
     study, first = DayZero(fleet), read_plan(ledger.store, ledger.settings, 0)
     return [_planned(study, first) if key == "ndsm" else _of(stationary_row(study, key)) for key in NAMES]
+
+
+def lower_bound(ledger: Ledger) -> float | None:
+    """That of the run's first plan, on what the meters declared."""
+    bound: float | None = read_plan(ledger.store, ledger.settings, 0).figures["bound"]
+    return bound
+
+
+def below_the_bound(bound: float | None, costs: Mapping[str, float]) -> str:
+    """Why any of these mechanisms, by key, cost less than the bound."""
+    names = [NAMES[key] for key in STATIONARY if bound and costs[key] < bound * (1 - 1e-6)]
+    if not names:
+        return ""
+    lies, does = ("lies", "that baseline does") if len(names) == 1 else ("lie", "those baselines do")
+    return (
+        f"{' and '.join(names)} {lies} below the lower bound. The bound respects the households' caps on how "
+        f"often they shift, and holds the peak with whole offers; {does} not keep to all of that."
+    )
 
 
 def _of(row: MechanismRow) -> Baseline:

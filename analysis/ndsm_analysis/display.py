@@ -4,6 +4,7 @@ import itertools
 from collections import Counter
 from typing import Any
 
+from ndsm_analysis.baselines import below_the_bound
 from ndsm_analysis.tables import amount, gain, print_table
 from ndsm_lab.system.logs import printable
 
@@ -94,6 +95,8 @@ def _show_audit(plan: dict[str, Any]) -> None:
         f"Asked: {audit['mean_asked']:,.1f} a day, with the caps lowered by a margin of {audit['margin']:g}"
     )
     print(f"Cost: {amount(cost['ndsm'])} a day; the linear programme's bound is {amount(cost['bound'])}")
+    if note := below_the_bound(cost["bound"], cost):
+        print(note)
 
 
 def _show_mechanisms(rows: list[dict[str, Any]]) -> None:

@@ -98,6 +98,20 @@ async def test_a_named_meter_refuses_once_on_its_next_turn_and_a_pause_is_kept(h
     ]
 
 
+async def test_on_real_days_a_household_that_is_often_asked_refuses(held, visit):
+    homes = [{"name": "a", "count": 30, "variation": 0.1}]
+    async with held(8, days=12, mechanism={"learning_days": 5}, households=homes) as grid:
+        visitor = visit(grid.folder.path, grid.access)
+        await asyncio.to_thread(visitor.until, status="Paused", days=8)
+        message = (await asyncio.to_thread(visitor.press, "refuse"))["message"]
+        assert "is set to refuse if it is asked to shift on days 8 to 11" in message
+        await asyncio.to_thread(visitor.press, "resume")
+        await grid.finished()
+    assert [row.meter for row in Result.export(grid.folder).meters if row.outcome == "deviated"] == [
+        message.split()[0]
+    ]
+
+
 async def test_it_survives_a_restart_of_the_broker_and_shows_a_meter_s_bad_message(held, visit):
     groups = [{"name": "a", "count": 30}, {"name": "x", "external": True, "joins": 20}]
     async with held(2, households=groups) as grid:

@@ -2,9 +2,10 @@ async def test_a_meter_opens_by_click_and_by_keyboard_and_the_page_fits_a_phone(
     from playwright.async_api import expect
 
     await page.goto(visit(refusal.folder).url)
-    await expect(page.locator(".plot.peak .legend")).to_be_visible()
+    await expect(page.locator(".plot.burden .legend")).to_be_visible()
     await expect(page.get_by_role("button", name="Pause")).to_be_disabled()
     for chart, row, name in (("shifts", 12, "b-2"), ("index", 3, "a-3")):
+        await page.locator(f".plot.{chart}").scroll_into_view_if_needed()
         area = await page.locator(f".plot.{chart} .nsewdrag").bounding_box()
         await page.mouse.click(
             area["x"] + area["width"] * 0.45, area["y"] + area["height"] * (row + 0.5) / 30

@@ -98,6 +98,18 @@ def test_the_baselines_are_those_of_the_comparison_at_true_discomfort(faults):
         assert (shown.cost, shown.best_gain) == pytest.approx((row.cost, row.best_gain), abs=1e-8)
 
 
+def test_a_baseline_below_the_lower_bound_says_why(refusal):
+    assert read(refusal, None).below_the_bound == ""
+    # The five cheap households would have to shift on every day, which is over their caps.
+    groups = [{"name": "a", "count": 5}, {"name": "b", "count": 25, "type": "type3"}]
+    section = read(simulate(BRISK.changed(days=1, households=groups)), None)
+    assert next(row.cost for row in section.baselines if row.key == "jo") < section.bound
+    assert (
+        "JO-DSM lies below the lower bound. The bound respects the households' caps"
+        in section.below_the_bound
+    )
+
+
 def test_a_large_fleet_is_shown_in_bands_that_keep_to_its_groups():
     groups = [{"name": name, "count": 1000, "type": f"type{n}"} for n, name in enumerate("abc", 1)]
     silences = {"kind": "silent", "meter": "*", "probability": 0.02}
@@ -151,7 +163,7 @@ async def test_a_comparison_opens_from_disk_and_a_folder_s_name_stays_text(page,
         ["Nobody deviated", "a-0, on day 6"]
     )
     await expect(page.locator("#savings .legendtext")).to_have_text([name, "refusal"])
-    await expect(page.locator(".js-plotly-plot")).to_have_count(2 + 6 + 6)
+    await expect(page.locator(".js-plotly-plot")).to_have_count(2 + 8 + 8)
     await expect(page.locator(".baselines").first).to_contain_text("48.95")
     assert (page.faults, page.asked) == ([], [report.as_uri()])
 

@@ -46,6 +46,8 @@ class PlanSummary:
     shares: Floats | None = None
     window: tuple[int, ...] = ()
     passed: bool | None = None
+    #: And its declared discomfort for each kWh that it takes out of the window. NaN if it takes out none.
+    relief_cost: Floats | None = None
     #: In protocol 2: what the households enrolled and offered.
     households: Households | None = None
 

@@ -5,8 +5,11 @@ from pathlib import Path
 
 from ndsm.errors import NdsmError
 
-CHARTS_SCRIPT = Path(__file__).with_name("static") / "charts.js"
-PAGE_STYLE = CHARTS_SCRIPT.with_name("page.css")
+PAGE_STYLE = Path(__file__).with_name("static") / "page.css"
+#: In the order in which they load, after plotly.
+PAGE_SCRIPTS = [
+    PAGE_STYLE.with_name(f"{name}.js") for name in ("plotting", "terms", "charts", "calendar", "run_charts")
+]
 
 
 def plotly_script() -> Path:

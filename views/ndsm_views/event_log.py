@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 
 from ndsm.messages import State
-from ndsm.tolerance import with_slack
+from ndsm.messages2 import Price2
 from ndsm_lab.results.accounts import Account
 from ndsm_utility.arrays import Bools
 from ndsm_utility.mechanism_settings import MechanismSettings, NdsmSettings
-from ndsm_utility.settlement import ASKED, DEVIATED, SILENT
+from ndsm_utility.settlement import ASKED, CHARGED, DEVIATED, SILENT, over_threshold
 from ndsm_views.wording import MOST_NAMED, amount, counted, hours, named
 
 Tone = Literal["routine", "note", "warning", "bad"]
@@ -52,7 +52,7 @@ class EventLog:
     def add(self, account: Account) -> None:
         day = account.settled.price.day
         today: dict[Line, Event] = {}
-        for line in (*self._of_plan(account), *_of_conduct(account), *self._of_outcome(account)):
+        for line in (*self._of_plan(account), *_of_conduct(account, self._rules), *self._of_outcome(account)):
             # News ends a stretch of routine days, which keeps the events in order.
             is_cut = line[0] == "routine" and not today.keys() <= self._yesterday.keys()
             earlier = None if is_cut else self._yesterday.get(line)
@@ -76,33 +76,59 @@ class EventLog:
             return
         left, self._outside, self._plan = plan.outside & ~self._outside, plan.outside, plan.number
         if left.any():
-            yield "warning", f"Outside the programme, at the peak price in the window: {_who(account, left)}."
+            charged = ", at the peak price in the window" * isinstance(self._rules, NdsmSettings)
+            yield "warning", f"Outside the programme{charged}: {_who(account, left)}."
         yield "note", f"{'A new' if plan.number else 'The'} plan: {_plan(account)}"
         if plan.passed is False:
             yield "warning", "The plan fails its audit, and runs all the same."
 
     def _of_outcome(self, account: Account) -> Iterator[Line]:
-        price, shifted = account.settled.price, account.settled.shifted
+        price, is_planned = account.settled.price, account.settled.plan.shares is not None
+        if price.state == "learning":
+            yield "note", "Learning: the utility only watches the loads, to forecast from. It asks nobody."
+            return
         if price.state == "punishing":
             yield "bad", _punishment(account, self._rules, begins=self._state != "punishing")
             return
         if self._state == "punishing":
-            yield "note", "The punishment is over, and the turns go on where they stopped."
-        if price.state == "short":
+            yield "note", f"The punishment is over{', and the turns go on where they stopped' * is_planned}."
+        if price.state == "short" and is_planned:
             yield (
                 "warning",
                 "Too few households could shift, so the window cost the peak price. No punishment follows.",
             )
         elif account.is_over_threshold:
-            over = np.flatnonzero(np.array(price.load_kwh) > with_slack(price.threshold_kwh or 0))
-            when = hours(over.tolist(), len(price.load_kwh))
-            yield "warning", f"The load was over the threshold from {when}, which cost the peak price."
-        elif shifted.any():
-            count = int(shifted.sum())
-            who = _who(account, shifted) if count <= MOST_NAMED else counted(count, "household")
-            yield "routine", f"{who} shifted, and the price stayed low."
+            yield "warning", _overshoot(account)
         else:
-            yield "routine", "Nobody shifted, and the price stayed low."
+            yield "routine", _routine(account)
+
+
+def _routine(account: Account) -> str:
+    count, highest = int(account.shifted.sum()), max(account.settled.price.price_per_kwh)
+    who = _who(account, account.shifted) if count <= MOST_NAMED else counted(count, "household")
+    low = highest <= account.settled.plan.tariff.off_peak_price
+    price = "the price stayed low" if low else f"the price reached {highest:g} per kWh"
+    paid = " The utility made payments." * bool(account.payments.any())
+    return f"{who or 'Nobody'} shifted, and {price}.{paid}"
+
+
+def _overshoot(account: Account) -> str:
+    price, desired = account.settled.price, account.desired_total_kwh
+    over = over_threshold(np.array(price.load_kwh), price.threshold_kwh)
+    dear = (np.array(price.price_per_kwh)[over] == account.settled.plan.tariff.peak_price).all()
+    when = hours(np.flatnonzero(over).tolist(), len(over))
+    text = f"The load was over the threshold from {when}{', which cost the peak price' * bool(dear)}."
+    if not isinstance(price, Price2):
+        return text
+    if (over & ~over_threshold(desired, price.threshold_kwh)).any():
+        return f"{text} Shifted load made a new peak." if account.shifted.any() else text
+    relies_on_forecast = price.asked or account.settled.threatens
+    if not (relies_on_forecast and price.forecast_kwh and price.margin_kwh) or price.deviated:
+        return text
+    beaten = (desired > np.add(price.forecast_kwh, price.margin_kwh))[over].all()
+    return text + " Households wanted more than the forecast and its margin, which is nobody's fault." * bool(
+        beaten
+    )
 
 
 def _who(account: Account, households: Bools) -> str:
@@ -123,15 +149,23 @@ def _plan(account: Account) -> str:
     )
 
 
-def _of_conduct(account: Account) -> Iterator[Line]:
+def _of_conduct(account: Account, rules: MechanismSettings) -> Iterator[Line]:
     settled, price = account.settled, account.settled.price
-    if not (price.deviated or price.silent):
+    if not (settled.flags & (DEVIATED | SILENT | CHARGED)).any():
         return
     asked, deviated, silent = settled.has(ASKED), settled.has(DEVIATED), settled.has(SILENT)
-    alone = " Nobody else pays the peak price for it." if price.state == "cooperating" else ""
+    is_alone = (
+        price.state == "cooperating" and isinstance(rules, NdsmSettings) and not account.is_over_threshold
+    )
+    alone = " Nobody else pays the peak price for it." * is_alone
+    # A meter that reports only the total shows no single refusal.
+    seen = settled.plan.households.circuit & asked if settled.plan.households else np.ones_like(asked)
+    charged = settled.has(CHARGED) & ~(silent | settled.plan.outside) & (price.state != "punishing")
     cases: list[tuple[Bools, Tone, str]] = [
-        (deviated & asked, "bad", f"refused to shift as asked.{alone}"),
-        (deviated & ~asked, "bad", f"drew more in the window than recommended.{alone}"),
+        (deviated & seen & asked, "bad", f"refused to shift as asked.{alone}"),
+        (deviated & seen & ~asked, "bad", f"drew more in the window than recommended.{alone}"),
+        (deviated & ~seen, "bad", f"deviated, as judged from whole-house totals, which can err.{alone}"),
+        (charged, "warning", "paid the peak price in the window, as a personal punishment."),
         (silent & asked, "warning", f"did not answer a request to shift.{alone}"),
         (silent & ~asked, "warning", "did not answer, so the bill is an estimate."),
     ]

@@ -14,11 +14,18 @@ from ndsm_lab.control.injection import inject
 from ndsm_lab.faults.process import ProcessFault
 from ndsm_utility.arrays import Bools
 from ndsm_utility.ledger import Ledger
+from ndsm_utility.mechanism_settings import NdsmSettings
 from ndsm_utility.settings import Settings
 from ndsm_views.dashboard.ledger_tail import LedgerTail
 from ndsm_views.dashboard.live import DashboardOperator, Live
+from ndsm_views.history import History
 
 _MOST_DAYS_AHEAD = 200
+#: For how long a household refuses where its next turn is not known.
+_REFUSING_DAYS = 7
+_PUNISHED_TO_THE_END = (
+    "The punishment lasts to the end of the run, so nobody is asked, and nobody can refuse."
+)
 
 
 class ButtonRequest(BaseModel):
@@ -65,15 +72,23 @@ class Controls:
 
     async def _inject_fault(self, operator: DashboardOperator, button: ButtonRequest) -> str:
         """Only a household that is asked can refuse, so the fault is set for the day of its turn."""
-        assert self._ledger_tail.history
-        settings, candidates = self._ledger_tail.history.settings, self._candidates(button.meter)
+        history, candidates = self._ledger_tail.history, self._candidates(button.meter)
+        assert history
+        settings = history.settings
         async with _held(operator, self.pause_at(operator), settings) as stays_paused:
             with Ledger.read(self._ledger_tail.folder.ledger) as ledger:
-                day, meter = await _next_turn(ledger, candidates, button)
+                if settings.protocol == 1:
+                    days, meter = await _next_turn(ledger, candidates, button)
+                else:
+                    days, meter = _coming_days(ledger, history, candidates, button)
             kind = "deviate" if button.action == "refuse" else "silent"
-            await inject(operator, {"kind": kind, "meter": meter, "days": [day]}, meters=[meter])
-        if button.action == "refuse":
+            await inject(operator, {"kind": kind, "meter": meter, "days": days}, meters=[meter])
+        day = days[0]
+        if button.action == "refuse" and settings.protocol == 1:
             done = f"{meter} is set to refuse on day {day}, its next turn."
+        elif button.action == "refuse":
+            when = f"days {day} to {days[-1]}" if days[1:] else f"day {day}"
+            done = f"{meter} is set to refuse if it is asked to shift on {when}."
         else:
             wait = settings.timing.deadline_seconds
             done = f"{meter} is set to be silent on day {day}. The utility will wait {wait:g} s for it."
@@ -120,7 +135,25 @@ async def _held(operator: DashboardOperator, before: int | None, settings: Setti
             await operator.request("resume", day=None if before is None else max(before, day))
 
 
-async def _next_turn(ledger: Ledger, candidates: Bools, button: ButtonRequest) -> tuple[int, str]:
+def _coming_days(
+    ledger: Ledger, history: History, candidates: Bools, button: ButtonRequest
+) -> tuple[list[int], str]:
+    """In protocol 2 no turn is known ahead, so it takes the household that has been asked most of late."""
+    first, rules, homes = ledger.settled_days(), history.settings.mechanism, history.households
+    likelihood = np.where(candidates, homes.asked_lately if homes.asked.any() else homes.shifts, -1)
+    meter = history.ids[int(likelihood.argmax())]
+    if not candidates.any():
+        raise NdsmError("Someone else runs every meter, so none takes a fault from here.")
+    if button.action == "silence":
+        return [first], meter
+    if history.states["punishing"] and isinstance(rules, NdsmSettings) and rules.punishment == "grim":
+        raise NdsmError(_PUNISHED_TO_THE_END)
+    if button.meter is None and not likelihood.max():
+        raise NdsmError("Nobody has been asked to shift yet. Try again once somebody has.")
+    return list(range(first, min(first + _REFUSING_DAYS, history.settings.days))), meter
+
+
+async def _next_turn(ledger: Ledger, candidates: Bools, button: ButtonRequest) -> tuple[list[int], str]:
     """The first day on which one of the candidates is asked if all comply, and which one."""
     game, ids = ledger.game(), ledger.settings.roster.meters
     first, end = game.day, min(ledger.settings.days, game.day + _MOST_DAYS_AHEAD)
@@ -128,14 +161,12 @@ async def _next_turn(ledger: Ledger, candidates: Bools, button: ButtonRequest) -
     punished = True
     for day, requests in zip(range(first, end), game.coming_requests(), strict=False):
         if len(asked := np.flatnonzero(requests & answering)):
-            return day, ids[asked[0]]
+            return [day], ids[asked[0]]
         punished = False
         await asyncio.sleep(0)
     if button.action == "silence" and answering.any():
-        return first, ids[int(answering.argmax())]
+        return [first], ids[int(answering.argmax())]
     if punished:
-        raise NdsmError(
-            "The punishment lasts to the end of the run, so nobody is asked, and nobody can refuse."
-        )
+        raise NdsmError(_PUNISHED_TO_THE_END)
     who = f"{button.meter} is not" if button.meter else "No household is"
     raise NdsmError(f"{who} due to be asked up to day {end - 1}, and only one that is asked can refuse.")

@@ -15,12 +15,17 @@ from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.settlement import ASKED, DEVIATED, SILENT
+from ndsm_views.dashboard.household_page import account_of, why
 from ndsm_views.history import History
+from ndsm_views.score import Score
 
 _POLL_SECONDS, _LONGEST_REST_SECONDS = 0.2, 3.0
 # A ledger cannot be read in the instant in which it is made, or changes its journal.
 _PATIENCE_SECONDS = 2.0
 _RECENT_CELLS, _FEWEST_RECENT_DAYS, _MOST_RECENT_DAYS = 1_000_000, 14, 400
+# Households times days. A larger run is scored only in its summary, since scoring holds each day's stakes.
+_MOST_SCORED_CELLS = 1_000_000
+_SHIFTED = 128
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +41,7 @@ class Recent:
 
     def add(self, account: Account, history: History) -> None:
         at, households = account.settled.price.day % self._length, history.households
-        self._flags[at] = account.settled.flags
+        self._flags[at] = account.settled.flags + _SHIFTED * account.shifted
         self._present[at] = account.settled.plan.present
         self._amounts[at] = households.index, households.limit, account.bills, account.discomfort
 
@@ -51,7 +56,12 @@ class Recent:
 
 
 def _deed(flags: int) -> str:
-    deeds = ((SILENT, "silent"), (DEVIATED, "deviated"), (ASKED, "shifted"))
+    deeds = (
+        (SILENT, "silent"),
+        (DEVIATED, "deviated"),
+        (_SHIFTED, "shifted"),
+        (ASKED, "asked, moved nothing"),
+    )
     return next((deed for flag, deed in deeds if flags & flag), "not asked")
 
 
@@ -98,11 +108,11 @@ class LedgerTail:
         """One household's totals and its last days."""
         if (position := self.position(name)) is None or self.history is None:
             return None
-        households = self.history.households
-        totals = ("asked", "shifts", "deviations", "silences", "bill", "discomfort", "unshifted", "share")
         return {
             "meter": name,
-            "totals": {total: getattr(households, total)[position].item() for total in ("days", *totals)},
+            "why": why(self.history, position),
+            "account": account_of(self.history, position),
+            "daysOnGrid": int(self.history.households.days[position]),
             "days": self._recent.of(position, self.history.days),
         }
 
@@ -116,6 +126,7 @@ class LedgerTail:
                 self._on_change()
             self.has_polled.set()
             if history.days == settled_days:
+                self._look_for_score(history)
                 return
             for account in Accounts(ledger, self.fleet).days(history.days):
                 history.add(account)
@@ -124,9 +135,20 @@ class LedgerTail:
                 self._on_change()
                 await asyncio.sleep(0)
 
+    def _look_for_score(self, history: History) -> None:
+        if (
+            self.is_finished
+            and history.settings.protocol == 2
+            and not (history.saved_score or history.scores)
+        ):
+            history.saved_score = Score.saved(self.folder, history.days)
+            if history.saved_score:
+                self._on_change()
+
     def _begin(self, ledger: Ledger) -> History:
         self.fleet = self.folder.fleet() if self.folder.scenario.exists() else None
-        self.history = History(ledger, Accounts(ledger, self.fleet))
+        cells = ledger.settings.days * len(ledger.settings.roster.meters)
+        self.history = History(ledger, Accounts(ledger, self.fleet), scores=cells <= _MOST_SCORED_CELLS)
         self._recent = Recent(len(self.history.ids))
         self._on_change()
         return self.history

@@ -10,15 +10,10 @@ from ndsm_lab.results.folder import RunFolder
 from ndsm_views.dashboard.controls import Controls
 from ndsm_views.dashboard.ledger_tail import LedgerTail
 from ndsm_views.dashboard.live import AccessSource, DashboardOperator, Live
-from ndsm_views.history import History
-from ndsm_views.wording import amount, counted, percent
+from ndsm_views.dashboard.tiles import tiles
+from ndsm_views.mechanism_words import words_for
 
 _FRAME_SECONDS, _KEEPALIVE_SECONDS = 0.25, 15
-_STATES = {
-    "cooperating": ("good", "Cooperating"),
-    "punishing": ("bad", "Punishing"),
-    "short": ("warning", "Short"),
-}
 
 
 class PageState:
@@ -64,14 +59,17 @@ class PageState:
         events.sort(key=lambda event: event.first)
         # A finished run needs no broker.
         trouble = None if self.ledger_tail.is_finished else self.live.failure or self.live.problem
+        score, words = history and history.score(), history and words_for(history.settings.mechanism)
         return {
             "name": self._name,
+            "about": words and f"{words.name}: {words.rule}.",
+            "alarm": history and history.alarm(score),
             "status": self._status(),
             "problem": self.ledger_tail.problem or trouble,
             "steerable": operator is not None,
             "paused": operator is not None and _is_held(operator, self.controls.pause_at(operator)),
             "days": history.days if history else 0,
-            "tiles": _tiles(history) if history else [],
+            "tiles": [tile._asdict() for tile in tiles(history, score)] if history else [],
             "events": [vars(event) for event in reversed(events)],
             "charts": history.charts() if history else None,
         }
@@ -100,32 +98,3 @@ class PageState:
 def _is_held(operator: DashboardOperator, pause_at: int | None) -> bool:
     """Also while the last day before the pause is open, as it is in a step."""
     return pause_at is not None and pause_at <= (operator.price.day + 1 if operator.price else 0) + 1
-
-
-def _tiles(history: History) -> list[dict[str, str]]:
-    if (price := history.latest) is None:
-        return []
-    tone, state = _STATES[price.state]
-    deviations, silences = (
-        int(each.sum()) for each in (history.households.deviations, history.households.silences)
-    )
-    limit = "no threshold" if price.threshold_kwh is None else f"threshold {amount(price.threshold_kwh)} kWh"
-    tiles = [
-        (
-            f"Day {price.day}",
-            state,
-            f"{history.days:,} of {counted(history.settings.days, 'day')} settled",
-            tone,
-        ),
-        ("Highest price", f"{max(price.price_per_kwh):g}", "per kWh", ""),
-        ("Peak load", f"{amount(max(price.load_kwh))} kWh", limit, ""),
-        ("Asked to shift", f"{price.asked:,}", f"of {counted(len(history.ids), 'household')}", ""),
-        (
-            "Saved so far" if history.saving >= 0 else "Lost so far",
-            percent(abs(history.saving)),
-            "against nobody shifting",
-            "",
-        ),
-        ("Deviations so far", f"{deviations:,}", f"and {counted(silences, 'silence')}", ""),
-    ]
-    return [dict(zip(("label", "value", "detail", "tone"), tile, strict=True)) for tile in tiles]

@@ -17,7 +17,7 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ndsm.errors import NdsmError
-from ndsm_views.assets import CHARTS_SCRIPT, PAGE_STYLE, plotly_script
+from ndsm_views.assets import PAGE_SCRIPTS, PAGE_STYLE, plotly_script
 from ndsm_views.dashboard.controls import ButtonRequest
 from ndsm_views.dashboard.page_state import PageState
 
@@ -72,7 +72,7 @@ def application(page_state: PageState, token: str, loopback: bool) -> Starlette:
     async def control(request: Request) -> Response:
         return _refusal(request, token) or await _handle_button(request, page_state)
 
-    files = [plotly_script(), CHARTS_SCRIPT, PAGE_STYLE, _STATIC / "dashboard.js", _STATIC / "dashboard.css"]
+    files = [plotly_script(), *PAGE_SCRIPTS, PAGE_STYLE, _STATIC / "dashboard.js", _STATIC / "dashboard.css"]
     routes = [
         _file("/", _STATIC / "index.html"),
         *(_file(f"/static/{path.name}", path) for path in files),

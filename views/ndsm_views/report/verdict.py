@@ -7,10 +7,17 @@ import numpy as np
 
 from ndsm.tolerance import RELATIVE
 from ndsm_views.history import History
+from ndsm_views.score import Score
 from ndsm_views.wording import amount, counted, listed, named, percent
 
 # A discounted sum counts as measured once the days not played weigh less than this.
 _NEGLIGIBLE_WEIGHT = 0.01
+_QUESTIONS = _PEAK, _SAVING, _FAIRNESS, _BLAME = (
+    "Was the peak held?",
+    "What did it save?",
+    "Was it fair?",
+    "Who broke it?",
+)
 
 
 class Answer(NamedTuple):
@@ -20,12 +27,16 @@ class Answer(NamedTuple):
     tone: Literal["good", "bad", "warning", ""] = ""
 
 
-def verdict(history: History) -> list[Answer]:
-    return [_peak(history), _saving(history), _fairness(history), _blame(history)]
+def verdict(history: History, score: Score | None) -> list[Answer]:
+    if not history.scored_days:
+        return [
+            Answer(each, "Too early to say", "Every day so far was a learning day.") for each in _QUESTIONS
+        ]
+    return [_peak(history), _saving(history, score), _fairness(history, score), _blame(history)]
 
 
 def _peak(history: History) -> Answer:
-    question, days = "Was the peak held?", history.days_with_threshold
+    question, days = _PEAK, history.days_with_threshold
     detail = (
         f"The highest load was {amount(history.peak_kwh)} kWh in a slot, against "
         f"{amount(history.desired_peak_kwh)} kWh had nobody shifted."
@@ -35,24 +46,31 @@ def _peak(history: History) -> Answer:
     if not days:
         return Answer(question, "There was no threshold", detail)
     if history.days_over:
-        headline = f"No: over on {history.days_over:,} of {counted(days, 'day')}"
+        # A forecast is bound to miss now and then.
+        helped = history.settings.real_days and history.days_over < history.days_over_unshifted
+        headline = (
+            f"{'Not always' if helped else 'No'}: over on {history.days_over:,} of {counted(days, 'day')}"
+        )
         first = f"The load was first over the threshold on day {history.first_over}."
-        return Answer(question, headline, f"{first} {detail}", "bad")
-    if not history.days_with_peak:
+        return Answer(question, headline, f"{first} {detail}", "warning" if helped else "bad")
+    if not history.days_over_unshifted:
         return Answer(question, "There was no peak to cut", detail)
-    scope = "" if days == history.days else " with a threshold"
+    scope = "" if days == history.scored_days else " with a threshold"
     return Answer(question, f"Yes, on {days:,} of {counted(days, 'day')}{scope}", detail, "good")
 
 
-def _saving(history: History) -> Answer:
-    question, saving = "What did it save?", history.saving
+def _saving(history: History, score: Score | None) -> Answer:
+    question, saving, days = _SAVING, history.saving, history.scored_days
     detail = (
-        f"Bills plus discomfort came to {amount(history.cost / history.days)} a day, against "
-        f"{amount(history.unshifted_cost / history.days)} had nobody shifted."
+        f"{history.cost_name.capitalize()} came to {amount(history.cost / days)} a day, against "
+        f"{amount(history.unshifted_cost / days)} had nobody shifted."
     )
-    if dear := [
-        f"{history.states[state]:,} {state}" for state in ("punishing", "short") if history.states[state]
-    ]:
+    dear = [f"{history.states[state]:,} {state}" for state in ("punishing", "short") if history.states[state]]
+    if score and saving > 0 and score.scored.captured is not None:
+        detail += (
+            f" That captures {percent(score.scored.captured)} of the saving that the hindsight bound allows."
+        )
+    elif dear and history.settings.protocol == 1:
         detail += f" Days at the peak price in the window: {listed(dear)}."
     if saving > 0:
         return Answer(question, f"It saved {percent(saving)}", detail, "good")
@@ -61,8 +79,8 @@ def _saving(history: History) -> Answer:
     return Answer(question, "Nothing", detail)
 
 
-def _fairness(history: History) -> Answer:
-    question, households = "Was it fair?", history.households
+def _fairness(history: History, score: Score | None) -> Answer:
+    question, households = _FAIRNESS, history.households
     extra = households.bill + households.discomfort - households.unshifted
     worse = np.flatnonzero(extra > RELATIVE * households.unshifted)
     enrolled = counted(int((households.days > 0).sum()), "household")
@@ -80,8 +98,13 @@ def _fairness(history: History) -> Answer:
         )
     else:
         sentences.append("With its discomfort, none bore more than had nobody shifted.")
-    if history.days_with_peak:
+    if history.audits and history.days_with_window:
         sentences += [_audit(history), _burden(history)]
+    if score and score.best_gain is not None:
+        outcome = "gain up to" if score.best_gain > 0 else "lose at least"
+        sentences.append(
+            f"By refusing for good, a household would {outcome} {amount(abs(score.best_gain))} a day."
+        )
     if len(worse):
         return Answer(
             question, f"{len(worse):,} of {enrolled} worse off so far", " ".join(sentences), "warning"
@@ -116,11 +139,13 @@ def _burden(history: History) -> str:
 
 
 def _blame(history: History) -> Answer:
-    question, households, ids = "Who broke it?", history.households, history.ids
+    question, households, ids = _BLAME, history.households, history.ids
     deviators, silent = np.flatnonzero(households.deviations), np.flatnonzero(households.silences)
     silence = "Every meter answered every day."
     if len(silent):
         silence = f"{counted(int(households.silences.sum()), 'silence')}, from {named(ids, silent.tolist())}."
+    if history.settings.protocol == 2 and history.settings.mechanism.evidence == "whole_house":
+        silence += " Whole-house totals can miss a refusal, and can accuse an honest household."
     if not len(deviators):
         return Answer(question, "Nobody deviated", silence, "" if len(silent) else "good")
     day = int(households.first_deviation[deviators].min())

@@ -8,7 +8,7 @@ from jinja2 import Environment, StrictUndefined
 
 from ndsm.errors import InputError
 from ndsm_lab.results.folder import RunFolder
-from ndsm_views.assets import CHARTS_SCRIPT, PAGE_STYLE, plotly_script
+from ndsm_views.assets import PAGE_SCRIPTS, PAGE_STYLE, plotly_script
 from ndsm_views.report.run_section import RunSection
 from ndsm_views.wording import amount
 
@@ -29,9 +29,10 @@ def write_report(
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     page = templates.from_string(_text(_STATIC / "report.html.jinja")).render(
         sections=sections,
+        facts=dict.fromkeys(fact for section in sections for fact in section.facts),
         data=[_data(section) for section in sections],
         styles=[_text(PAGE_STYLE), _text(_STATIC / "report.css")],
-        scripts=[_script(path) for path in (plotly_script(), CHARTS_SCRIPT, _STATIC / "report.js")],
+        scripts=[_script(path) for path in (plotly_script(), *PAGE_SCRIPTS, _STATIC / "report.js")],
     )
     with suppress(OSError):  # Writing names the problem.
         file.parent.mkdir(parents=True, exist_ok=True)

@@ -1,68 +1,22 @@
-// The six charts of a run, for the dashboard and the report. The data is History.charts().
+// Draws each chart of a run. The data is History.charts().
 "use strict";
-
-const darkScheme = matchMedia("(prefers-color-scheme: dark)");
-
-function colour(name) {
-  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-}
-
-function element(tag, properties = {}, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
-// plotly reads tags and entities in its labels.
-function plain(text) {
-  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-}
-
-function axis(title, more = {}) {
-  const line = colour("line");
-  const heading = { text: title, standoff: 6, font: { size: 12 } };
-  return { title: heading, gridcolor: line, linecolor: line, zeroline: false, automargin: true, fixedrange: true, ...more };
-}
-
-function plot(target, traces, xaxis, yaxis, more = {}) {
-  const layout = {
-    xaxis, yaxis,
-    margin: { l: 10, r: 18, t: 28, b: 10 },
-    paper_bgcolor: "rgba(0,0,0,0)",
-    plot_bgcolor: "rgba(0,0,0,0)",
-    font: { family: "system-ui, sans-serif", size: 11, color: colour("muted") },
-    showlegend: true,
-    legend: { orientation: "h", traceorder: "normal", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
-    hovermode: "x unified",
-    hoverlabel: { bgcolor: colour("card"), bordercolor: colour("line"), font: { color: colour("ink") } },
-    ...more,
-  };
-  return Plotly.react(target, traces, layout, { displayModeBar: false, responsive: true });
-}
-
-function line(name, x, y, shade, style = {}) {
-  const mode = x.length === 1 ? "markers" : "lines";
-  return { name, x, y, mode, marker: { color: colour(shade) }, line: { color: colour(shade), width: 2, ...style } };
-}
-
-function dayAxis(first, last) {
-  return axis("Day", { range: [first - 0.5, last + 0.5], showgrid: false, tickformat: ",d", dtick: last - first < 8 ? 1 : undefined });
-}
-
-// A live axis grows in steps. Besides being calmer, that spares the heap: plotly keeps the measurements of each
-// label at each place where it has stood, up to 10,000 of them.
-function withRoom(value) {
-  const decade = 10 ** Math.floor(Math.log10(value));
-  return decade * [1, 1.5, 2, 3, 4, 6, 8, 10].find((step) => step * decade >= value);
-}
 
 function runDays(data) {
   const settled = data.latest.day + 1;
   return dayAxis(0, (data.live ? Math.min(data.plannedDays, withRoom(Math.max(settled, 30))) : settled) - 1);
 }
 
+const STAKES = {
+  index: ["Index", "Limit", "Part of the days to come"],
+  burden: ["Burden", "Threat", "Cost a day (tariff's currency)"],
+};
+
 function middles(days) {
   return days.first.map((first) => first + (days.step - 1) / 2);
+}
+
+function withMargin(day) {
+  return day.forecast.map((kwh, slot) => kwh + day.margin[slot]);
 }
 
 function drawLoad(target, day) {
@@ -73,25 +27,34 @@ function drawLoad(target, day) {
     { ...steps("Desired", day.desired, "grey", { width: 1 }), fill: "tozeroy", fillcolor: `${colour("grey")}38` },
     steps("Actual", day.actual, "blue", { width: 2.5 }),
   ];
+  if (day.forecast) traces.splice(1, 0, steps("Forecast", day.forecast, "purple", { dash: "dot", width: 1.5 }));
+  if (day.margin?.some(Boolean)) {
+    const margin = steps("Forecast + margin", withMargin(day), "purple", { width: 0.5 });
+    traces.splice(2, 0, { ...margin, fill: "tonexty", fillcolor: `${colour("purple")}55` });
+  }
+  const shapes = day.window.map((slot, at) => ({
+    type: "rect", x0: hours[slot], x1: hours[slot + 1], yref: "paper", y0: 0, y1: 1, layer: "below",
+    fillcolor: `${colour("amber")}30`, line: { width: 0 }, name: "Window", showlegend: at === 0,
+  }));
   if (day.threshold !== null) {
     traces.push(steps("Threshold", day.actual.map(() => day.threshold), "red", { dash: "dash", width: 1.5 }));
   }
   const ticks = [0, 6, 12, 18, 24];
   const time = { range: [0, 24], tickvals: ticks, ticktext: ticks.map((hour) => `${hour}:00`), ticklabeloverflow: "allow", showgrid: false };
-  plot(target, traces, axis("Time of day", time), axis("kWh per slot", { rangemode: "tozero" }));
+  plot(target, traces, axis("Time of day", time), axis("kWh per slot", { rangemode: "tozero" }), { shapes });
 }
 
 function drawPrice(target, data) {
   const { days } = data;
   const x = middles(days);
-  const kinds = [["cooperating", "Cooperating", "blue", ""], ["punishing", "Punishment", "red", "/"], ["short", "Short of shifters", "amber", "."]];
-  const traces = kinds.filter(([state]) => days.state.includes(state)).map(([state, name, shade, shape]) => {
+  const kinds = [["learning", "grey", ""], ["cooperating", "blue", ""], ["punishing", "red", "/"], ["short", "amber", "."]];
+  const traces = kinds.filter(([state]) => days.state.includes(state)).map(([state, shade, shape]) => {
     const chosen = (values) => values.filter((_, at) => days.state[at] === state);
     const pattern = { shape, fillmode: "overlay", fgcolor: colour("card"), fgopacity: 0.6, size: 6, solidity: 0.2 };
     const width = days.step * (x.length > 90 ? 1 : 0.8);
-    return { type: "bar", name, x: chosen(x), y: chosen(days.price), width, marker: { color: colour(shade), pattern, line: { width: 0 } } };
+    return { type: "bar", name: data.states[state], x: chosen(x), y: chosen(days.price), width, marker: { color: colour(shade), pattern, line: { width: 0 } } };
   });
-  const range = [0, 1.08 * Math.max(data.peakPrice, ...days.price) || 1];
+  const range = [Math.min(0, ...days.price), 1.08 * Math.max(data.peakPrice, ...days.price) || 1];
   plot(target, traces, runDays(data), axis("Price per kWh", { range }), { barmode: "overlay" });
 }
 
@@ -127,14 +90,15 @@ function drawShifts(target, data) {
   plot(target, traces, runDays(data), rowAxis(rows.label), { hovermode: "closest", hoverdistance: 4 });
 }
 
-function drawIndex(target, { rows }) {
+function drawIndex(target, { rows, stakes }) {
+  const [own, limit, unit] = STAKES[stakes];
   const y = rows.meter.map((_, row) => row);
   const shared = { y, customdata: rows.meter.map(plain), hovertemplate: "%{customdata}: %{x}" };
   const traces = [
-    { ...shared, type: "bar", orientation: "h", name: "Index", x: rows.index, width: 0.7, marker: { color: colour("blue"), line: { width: 0 } } },
-    { ...shared, mode: "markers", name: "Limit", x: rows.limit, marker: { symbol: "line-ns", size: 9, line: { width: 2.5, color: colour("red") } } },
+    { ...shared, type: "bar", orientation: "h", name: own, x: rows.index, width: 0.7, marker: { color: colour("blue"), line: { width: 0 } } },
+    { ...shared, mode: "markers", name: limit, x: rows.limit, marker: { symbol: "line-ns", size: 9, line: { width: 2.5, color: colour("red") } } },
   ];
-  const part = axis("Part of its days to come", { rangemode: "tozero" });
+  const part = axis(unit, { rangemode: "tozero" });
   plot(target, traces, part, rowAxis(rows.meter), { hovermode: "y" });
 }
 
@@ -145,7 +109,7 @@ function drawCost(target, data) {
     line("This run", days.last, days.cost, "blue"),
   ];
   const costs = [...days.unshifted, ...days.cost];
-  const rises = data.live && Math.min(...costs) > 0;
+  const rises = data.live && Math.min(...costs) >= 0 && Math.max(...costs) > 0;
   const span = rises ? { range: [0, withRoom(1.05 * Math.max(...costs))] } : { rangemode: "tozero" };
   plot(target, traces, runDays(data), axis("Cost (tariff's currency)", span));
 }
@@ -157,103 +121,36 @@ function peaks(days, kind) {
 function drawPeak(target, data) {
   const { days } = data;
   const x = middles(days);
+  const [wide, narrow] = x.length > 90 ? [2, 1.2] : [7, 2.5];
   const traces = [
-    line("Desired", x, peaks(days, "desired"), "grey", { shape: "hvh", width: 7 }),
-    line("Actual", x, peaks(days, "actual"), "blue", { shape: "hvh", width: 2.5 }),
+    line("Desired", x, peaks(days, "desired"), "grey", { shape: "hvh", width: wide }),
+    line("Actual", x, peaks(days, "actual"), "blue", { shape: "hvh", width: narrow }),
     line("Threshold", x, days.loads.map((day) => day.threshold), "red", { shape: "hvh", dash: "dash", width: 1.5 }),
   ];
-  traces[0].opacity = 0.4;
+  traces[0].opacity = 0.5;
+  if (data.latest.forecast) {
+    const feared = days.loads.map((day) => (day.forecast ? Math.max(...withMargin(day)) : null));
+    traces.splice(1, 0, line("Forecast + margin", x, feared, "purple", { shape: "hvh", width: narrow * 0.7 }));
+  }
   plot(target, traces, runDays(data), axis("kWh per slot"));
 }
 
-class RunCharts {
-  // onMeter, if given, is called with the id of a household that is clicked.
-  constructor(container, heading, onMeter = null) {
-    this.onMeter = onMeter;
-    this.chosenDay = null;
-    this.cards = {};
-    for (const name of ["load", "price", "shifts", "index", "cost", "peak"]) {
-      const [title, note] = [element(heading), element("p", { className: "muted" })];
-      const head = element("div", { className: "chart-head" }, title);
-      const target = element("div", { className: `plot ${name}`, role: "img" });
-      target.classList.toggle("tall", name === "shifts" || name === "index");
-      container.append(element("section", { className: "card" }, head, note, target));
-      this.cards[name] = { head, title, note, target };
-    }
-    this.slider = element("input", { type: "range", min: 0, oninput: () => this.choose(this.slider.valueAsNumber) });
-    this.cards.load.head.append(element("label", { className: "muted" }, "Day", this.slider));
-    darkScheme.addEventListener("change", () => this.data && this.draw(this.data));
-  }
+function drawDuration(target, { duration: { hours, desired, actual, threshold } }) {
+  const traces = [
+    line("Without the programme", hours, desired, "grey", { dash: "dot" }),
+    line("With it", hours, actual, "blue", { width: 2.5 }),
+  ];
+  if (threshold !== null) traces.push(line("Threshold", hours, hours.map(() => threshold), "red", { dash: "dash", width: 1.5 }));
+  const range = [hours[0], withRoom(hours.at(-1))].map(Math.log10);
+  const time = axis("Hours at this load or higher (tenfold steps)", { type: "log", range, dtick: 1, tickformat: ",~f", hoverformat: ",~f" });
+  plot(target, traces, time, axis("kWh per slot", { rangemode: "tozero" }));
+}
 
-  // It gives way after each chart, so that a click waits for one chart at most.
-  async draw(data) {
-    this.data = data;
-    this.drawLoad();
-    for (const chart of this.dailyCharts()) {
-      await new Promise((resume) => setTimeout(resume));
-      this.show(...chart);
-    }
-    if (!this.listening) this.listen();
-  }
-
-  dailyCharts() {
-    const { days: { step }, rows, latest } = this.data;
-    const each = step > 1 ? `of every ${step} days` : "of each day";
-    const onRows = [
-      rows.banded ? "A row is a band of households." : "A row is a household.",
-      step > 1 && `A column is ${step} days.`,
-      rows.marksLeftOut && "Only the first and the last faults are marked.",
-      this.onMeter && "Click a row for a history.",
-    ];
-    const onIndex = [
-      rows.banded && "Of each band, the household closest to its limit.",
-      "An index is how often it must yet shift. Past the limit, refusing would pay.",
-    ];
-    return [
-      ["price", drawPrice, "Price by day", `The highest price ${each}.`],
-      ["shifts", drawShifts, "Who shifted on which day", onRows.filter(Boolean).join(" ")],
-      ["index", drawIndex, `Index against limit, day ${latest.day}`, onIndex.filter(Boolean).join(" ")],
-      ["cost", drawCost, "Cost so far", "Bills plus discomfort, for all households."],
-      ["peak", drawPeak, "Peak by day", step > 1 ? `The worst ${each}.` : "The highest load of each day."],
-    ];
-  }
-
-  show(name, draw, title, note, data = this.data) {
-    const card = this.cards[name];
-    card.title.textContent = title;
-    card.note.textContent = note;
-    card.target.ariaLabel = `Chart: ${title}`;
-    draw(card.target, data);
-  }
-
-  // The slider's last stop is the latest day, and follows the run.
-  stops() {
-    const { days, latest } = this.data;
-    return days.loads.at(-1).day === latest.day ? days.loads : [...days.loads, latest];
-  }
-
-  choose(stop) {
-    const stops = this.stops();
-    this.chosenDay = stop >= stops.length - 1 ? null : stops[Math.max(stop, 0)].day;
-    this.drawLoad();
-  }
-
-  drawLoad() {
-    const stops = this.stops();
-    const last = stops.length - 1;
-    const stop = this.chosenDay === null ? last : Math.min(Math.floor(this.chosenDay / this.data.days.step), last);
-    const day = stops[stop];
-    Object.assign(this.slider, { max: last, value: stop, ariaValueText: `Day ${day.day}` });
-    this.show("load", drawLoad, `Load on day ${day.day}`, `All households together. The day's state: ${day.state}.`, day);
-  }
-
-  listen() {
-    this.listening = true;
-    for (const name of ["price", "peak"]) {
-      this.cards[name].target.on("plotly_click", ({ points }) => this.choose(Math.floor(points[0].x / this.data.days.step)));
-    }
-    for (const name of this.onMeter ? ["shifts", "index"] : []) {
-      this.cards[name].target.on("plotly_click", ({ points }) => this.onMeter(this.data.rows.meter[points[0].y]));
-    }
-  }
+function drawBurden(target, { burden }) {
+  const shared = { y: burden.meter.map((_, row) => row), customdata: burden.meter.map(plain), hovertemplate: "%{customdata}: %{x}" };
+  const traces = [
+    { ...shared, type: "bar", orientation: "h", name: "Discomfort", x: burden.discomfort, width: 0.7, marker: { color: colour("blue") } },
+    { ...shared, mode: "markers", name: "Saved on its bills", x: burden.saved, marker: { symbol: "diamond", size: 9, color: colour("amber"), line: { width: 1, color: colour("ink") } } },
+  ];
+  plot(target, traces, axis("In all (tariff's currency)", { rangemode: "tozero" }), rowAxis(burden.meter), { hovermode: "y" });
 }

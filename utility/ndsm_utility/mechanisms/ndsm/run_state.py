@@ -71,6 +71,8 @@ class ActivePlan:
     def summary(self) -> PlanSummary:
         problem = self.problem
         window = tuple(sorted({slot for window in problem.call.windows for slot in window}))
+        moved = (np.array([peak.moved.sum(axis=1) for peak in problem.peaks]) * problem.available).sum(axis=0)
+        discomfort = (problem.discomfort * problem.available).sum(axis=0)
         return PlanSummary(
             self.number,
             self.day,
@@ -80,6 +82,7 @@ class ActivePlan:
             self.shares.mean(axis=0),
             window,
             bool(self.figures["passed"]),
+            discomfort / np.where(moved > 0, moved, np.nan),
         )
 
     def weekday(self, day: int) -> int:

@@ -28,10 +28,6 @@ function ifChanged(part, value, draw) {
   return draw(value);
 }
 
-function figure(value) {
-  return value.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
-}
-
 function drawHeader() {
   const { frame, connected } = shown;
   const gone = frame?.status === "Finished" ? "Finished, and its server has stopped" : "The dashboard's server does not answer";
@@ -48,14 +44,21 @@ function drawHeader() {
   byId("name").textContent = frame.name;
   byId("pause").textContent = frame.paused ? "Resume" : "Pause";
   byId("pause").dataset.action = frame.paused ? "resume" : "pause";
-  ifChanged("problem", frame.problem, (text) => Object.assign(byId("problem"), { hidden: !text, textContent: text }));
+  setExplained(byId("about"), frame.about ?? "");
+  for (const banner of ["problem", "alarm"]) {
+    ifChanged(banner, frame[banner], (text) => Object.assign(byId(banner), { hidden: !text, textContent: text }));
+  }
 }
 
-function tile({ label, value, detail, tone }) {
-  return element("div", { className: "card" },
-    element("dt", { className: "muted" }, label),
-    element("dd", { className: `value ${tone}` }, value),
-    element("dd", { className: "muted" }, detail));
+// In place, so that a term can be clicked while the days go by.
+function drawTiles(tiles) {
+  const cards = byId("tiles").children;
+  while (cards.length > tiles.length) cards[tiles.length].remove();
+  tiles.forEach(({ label, value, detail, tone }, at) => {
+    if (!cards[at]) byId("tiles").append(element("div", { className: "card" }, ...["dt", "dd", "dd"].map((tag) => element(tag, { className: "muted" }))));
+    [label, value, detail].forEach((text, part) => setExplained(cards[at].children[part], text));
+    cards[at].children[1].className = `value ${tone}`;
+  });
 }
 
 function event({ first, last, tone, text }) {
@@ -66,7 +69,7 @@ function event({ first, last, tone, text }) {
 
 async function drawFrame() {
   const { frame } = shown;
-  ifChanged("tiles", frame.tiles, (tiles) => byId("tiles").replaceChildren(...tiles.map(tile)));
+  ifChanged("tiles", frame.tiles, drawTiles);
   ifChanged("events", frame.events, (events) => byId("events").replaceChildren(...events.map(event)));
   byId("charts").hidden = !frame.charts;
   byId("no-days").hidden = Boolean(frame.charts);
@@ -112,7 +115,9 @@ async function showMeter(name, refreshing = false) {
   byId("not-found").textContent = answer.message ?? "";
   if (answer.message) return;
   byId("meter-name").textContent = `Meter ${name}`;
-  byId("meter-summary").textContent = summary(answer);
+  const cut = answer.days.length < answer.daysOnGrid ? ` Below are its last ${answer.days.length} days.` : "";
+  setExplained(byId("meter-why"), answer.why);
+  setExplained(byId("meter-summary"), answer.account + cut);
   byId("meter-days").replaceChildren(...answer.days.toReversed().map(dayRow));
   if (!dialog.open) {
     byId("meter-answer").textContent = "";
@@ -122,35 +127,32 @@ async function showMeter(name, refreshing = false) {
   drawMeter();
 }
 
-function summary({ totals, days }) {
-  const cost = totals.bill + totals.discomfort;
-  return `Asked on ${totals.asked} of ${totals.days} days: shifted ${totals.shifts}, deviated ${totals.deviations}, silent ${totals.silences}. `
-    + `Its share in the plan is ${(100 * totals.share).toFixed(1)}% of days. `
-    + `It paid ${figure(totals.bill)} and bore ${figure(totals.discomfort)} of discomfort: ${figure(cost)} in all, `
-    + `against ${figure(totals.unshifted)} had nobody shifted.`
-    + (days.length < totals.days ? ` Below are its last ${days.length} days.` : "");
-}
-
 function dayRow({ day, did, index, bill, discomfort }) {
   const tone = { deviated: "bad", silent: "warning" }[did] ?? "";
-  const amounts = [index, bill, discomfort].map((value) => element("td", {}, value.toFixed(4)));
+  const amounts = [...(shown.frame.charts?.stakes ? [index] : []), bill, discomfort].map((value) => element("td", {}, value.toFixed(4)));
   return element("tr", {}, element("th", { scope: "row" }, day), element("td", { className: `words ${tone}` }, did), ...amounts);
 }
 
 function drawMeter() {
   const { days } = shown;
+  const stakes = shown.frame.charts?.stakes;
+  const [own, limit, unit] = STAKES[stakes] ?? ["Bill", null, "Tariff's currency"];
+  const height = stakes ? "index" : "bill";
+  const titles = { index: "How much shifting it still owes: its index, against its limit", burden: "What shifting costs it, and what refusing would: its burden, against its threat" };
+  setExplained(byId("meter-title"), titles[stakes] ?? "Its bill on each day");
+  Object.assign(byId("meter-stakes"), { hidden: !stakes, textContent: own });
   const column = (name, rows = days) => rows.map((row) => row[name]);
   const marks = (did, name, symbol, shade) => {
     const rows = days.filter((row) => row.did === did);
-    return { name, x: column("day", rows), y: column("index", rows), mode: "markers", marker: { symbol, size: 10, color: colour(shade) } };
+    return { name, x: column("day", rows), y: column(height, rows), mode: "markers", marker: { symbol, size: 10, color: colour(shade) } };
   };
   const traces = [
-    line("Index", column("day"), column("index"), "blue"),
-    line("Limit", column("day"), column("limit"), "red", { dash: "dash", width: 1.5 }),
+    line(own, column("day"), column(height), "blue"),
+    ...(stakes ? [line(limit, column("day"), column("limit"), "red", { dash: "dash", width: 1.5 })] : []),
     marks("shifted", "Shifted", "square", "blue"), marks("deviated", "Deviated", "x", "red"), marks("silent", "Silent", "circle-open", "ink"),
   ];
   const span = dayAxis(days[0]?.day ?? 0, days.at(-1)?.day ?? 0);
-  plot(byId("meter-chart"), traces, span, axis("Part of its days to come"));
+  plot(byId("meter-chart"), traces, span, axis(unit));
 }
 
 async function press(button) {
@@ -188,5 +190,6 @@ addEventListener("hashchange", () => {
   takeToken();
   drawHeader();
 });
+document.body.append(glossary());
 takeToken();
 listen();

@@ -26,6 +26,8 @@ if (runs.length > 1) {
   drawComparison();
   darkScheme.addEventListener("change", drawComparison);
 }
+for (const text of document.querySelectorAll(".explained")) text.replaceChildren(...explained(text.textContent));
+document.querySelector("main").append(glossary());
 document.querySelectorAll(".run").forEach((container, at) => {
   const charts = new RunCharts(container, "h3");
   charts.chosenDay = runs[at].charts.worstDay;
