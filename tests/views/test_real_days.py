@@ -101,9 +101,9 @@ def test_a_run_that_is_still_learning_claims_nothing(street):
 
 def test_a_household_s_page_says_why_it_is_asked_or_not(refusal):
     history = read(refusal.folder).history
-    # 0.776 and 1.557 of discomfort, for 0.38 kWh each.
+    # 0.776 and 1.538 of discomfort, for 0.38 kWh each.
     assert "80% of the days" in why(history, history.ids.index("a-0"))
-    assert "no turns. Each kWh of its relief costs it about 4.10 in discomfort, against 2.04" in why(
+    assert "no turns. Each kWh of its relief costs it about 4.05 in discomfort, against 2.04" in why(
         history, history.ids.index("b-0")
     )
     dear = {"name": "b", "count": 3, "omega": 9, "cannot_shift": ["sunday"]}

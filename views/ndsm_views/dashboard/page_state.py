@@ -59,7 +59,8 @@ class PageState:
         events.sort(key=lambda event: event.first)
         # A finished run needs no broker.
         trouble = None if self.ledger_tail.is_finished else self.live.failure or self.live.problem
-        score, words = history and history.score(), history and words_for(history.settings.mechanism)
+        score = history.score() if history else None
+        words = words_for(history.settings.mechanism) if history else None
         return {
             "name": self._name,
             "about": words and f"{words.name}: {words.rule}.",
