@@ -1,5 +1,6 @@
 """All the sources together: who the households are, and which have enough readings."""
 
+import gc
 import re
 import unicodedata
 from collections import Counter
@@ -42,10 +43,15 @@ def read_dataset(sources: Sequence[str], options: ReadOptions, base: Path) -> Da
     def read(options: ReadOptions) -> Dataset:
         return _assemble(*_read_parts(sources, options, base, name), options, name)
 
+    collecting = gc.isenabled()
+    gc.disable()  # which would go through every household's objects again and again
     try:
         return read(options)
     except InputError as refusal:
         raise InputError(f"{refusal}{advice(refusal, options, lambda it: _outcome(read(it)))}") from None
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _outcome(dataset: Dataset) -> tuple[str, str]:
@@ -135,10 +141,10 @@ def _by_household(
             )
             taken.add(stem)
             spans.append((min(each.min() for each in nameless), max(each.max() for each in nameless)))
+        several = options.one_household and len({run.household for run in part.runs}) > 1
         here: dict[str, list[EnergySeries]] = {}
-        several = len({run.household for run in part.runs}) > 1
         for run in part.runs:
-            if options.one_household and several:
+            if several:
                 run.channel = f"{run.household} {run.channel}"
             here.setdefault(parts[0].stem if options.one_household else run.household or stem, []).append(run)
         for owner, runs in here.items():
@@ -169,6 +175,8 @@ def _ids(owners: Iterable[str]) -> dict[str, str]:
 
 
 def _safe(name: str) -> str:
+    if name.isascii() and name.isalnum() and name[0] != RESERVED_PREFIX[0]:
+        return name[:_ID_LENGTH]
     ascii_only = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     id_ = re.sub(r"[^A-Za-z0-9_-]+", "_", ascii_only).lstrip("_-") or "home"
     # A copy's number would turn "ndsm" into a reserved name too.
@@ -202,14 +210,13 @@ def _within_dates(runs: list[EnergySeries], options: ReadOptions) -> list[Energy
 
 def _home(id_: str, runs: list[EnergySeries], overall: ReadReport) -> HouseholdReadings | None:
     built = build_home(id_, [run for run in runs if run.flow == "import"])
+    if built and runs[0].step and len(runs) == 1 and len(runs[0].kwh) == built[0].kwh.size:
+        return built[0]
     if not built or (unseen := unseen_hours(built[0].kwh)) > MOST_UNSEEN_HOURS:
         return None
-    overall.tally(
-        "{count} household(s), such as {first}, have no reading on any day for some time of day. The mean "
-        "day bridges it from its neighbours.",
-        unseen > 0,
-        listed([id_]),
-    )
+    if unseen:
+        warning = "{count} household(s), such as {first}, have no reading on any day for some time of day."
+        overall.tally(f"{warning} The mean day bridges it from its neighbours.", 1, listed([id_]))
     warning = "{count} interval(s) lack one of a household's channels and count as gaps, first in {first}."
     overall.tally(warning, built[1], id_)
     return built[0]
@@ -226,7 +233,8 @@ def _why_left_out(runs: list[EnergySeries], chosen: list[EnergySeries]) -> str:
 
 def _export_kwh(runs: list[EnergySeries]) -> float:
     """A channel of export says the same as the negative part of a net one."""
-    exports = [run for run in runs if run.flow == "export"]
+    if not (exports := [run for run in runs if run.flow == "export"]):
+        return 0.0
     stated = sum(float(run.kwh.sum()) for run in exports if not run.from_net)
     return stated or sum(float(run.kwh.sum()) for run in exports)
 
@@ -236,6 +244,8 @@ def _day(day: date) -> int:
 
 
 def _channels(id_: str, files: list[list[EnergySeries]], overall: ReadReport) -> list[EnergySeries]:
+    if len(files) == len(files[0]) == 1 and len(files[0][0].start):
+        return files[0]
     by_channel: dict[tuple[str, str, bool], list[EnergySeries]] = {}
     for run in (run for runs in files for run in runs if len(run.start)):
         by_channel.setdefault((run.flow, run.channel, run.from_net), []).append(run)

@@ -26,7 +26,9 @@ class DayColumns:
 
 def day_columns(head: Head, options: ReadOptions, account: ReadReport) -> DayColumns | None:
     columns = [column for column in head.columns if column.kind not in ("date", "time")]
-    names = [words.without_quantity(column.name) for column in columns[:3_000]]
+    if len(columns) > 320 and not re.search(r"\d:\d\d", columns[99].name):
+        return None
+    names = [words.without_quantity(column.name) for column in columns[:1_500]]
     if any(re.fullmatch(r"22h? ?- ?23h?", name) for name in names):
         names = [re.sub(r"^(\d\d?)h? ?- ?(\d\d?)h?$", r"\1:00-\2:00", name) for name in names]
     names = [re.sub(r"^[^\W\d]+[\s_]*(?=\d\d?:\d\d)", "", name) for name in names]

@@ -47,9 +47,14 @@ class Column:
 
     @cached_property
     def kind(self) -> Kind:
+        if (
+            len(kinds := set(map(kind_of, self.cells[:: len(self.cells) // 5 + 1]))) == 1
+            and "empty" not in kinds
+        ):
+            return kinds.pop()
         spread = self.cells[:: max(len(self.cells) // 25, 1)]
-        kinds = Counter(kind for cell in [*spread, *self.filled[:3]] if (kind := kind_of(cell)) != "empty")
-        return kinds.most_common(1)[0][0] if kinds else "empty"
+        counts = Counter(kind for cell in [*spread, *self.filled[:3]] if (kind := kind_of(cell)) != "empty")
+        return counts.most_common(1)[0][0] if counts else "empty"
 
     @property
     def is_code(self) -> bool:
@@ -137,14 +142,15 @@ def find_head(sheet: Sheet, account: ReadReport) -> Head:
 def _look_further(sheet: Sheet, head: Head) -> None:
     """Values may start after the first rows. Where many columns do, they are households."""
     empty = [each for each in head.columns if all(map(is_gap, each.cells))]
-    if any(each.kind == "number" for each in head.columns if each not in empty[:21]):
+    if any(kind_of(each.cells[0]) == "number" for each in head.columns):
         said = ((each, words.meaning(each.name)) for each in empty)
         empty = [each for each, it in said if it.says_energy or it.quantity or it.part]
-    places = [each.index for each in empty[:20]]
+    empty = empty[:20]
+    places = [each.index for each in empty]
     for chunk in sheet.chunks(head.request(places, [], None)) if places else ():
-        for column in empty[:20]:
+        for column in empty:
             column.later.extend(filter(is_number, chunk.texts[column.index].distinct[:200]))
-        if all(column.later for column in empty[:20]):
+        if all(column.later for column in empty):
             return
 
 
@@ -244,4 +250,4 @@ def _check_width(names: list[str], body: list[list[str]], line: int, account: Re
 
 def clean_id(cell: str) -> str:
     """Without the marks that keep a spreadsheet from taking an id for a number."""
-    return re.sub(r"^(\d+)[.,]0$", r"\1", cell.strip().lstrip("=").strip("'\" "))
+    return cell if cell.isalnum() else re.sub(r"^(\d+)[.,]0$", r"\1", cell.strip().lstrip("=").strip("'\" "))

@@ -40,12 +40,9 @@ def unseen_hours(days: Floats) -> float:
 
 def mean_day(days: Floats) -> Floats:
     """A time of day that has no reading at all lies on the line between its neighbours."""
-    mean: Floats = np.add.reduce(days) / len(days)
-    if not math.isnan(mean.dot(mean)):
-        return mean
     known = ~np.isnan(days)
     counts = known.sum(axis=0)
-    mean = np.where(known, days, 0).sum(axis=0) / np.maximum(counts, 1)
+    mean: Floats = np.where(known, days, 0).sum(axis=0) / np.maximum(counts, 1)
     if not counts.all():
         seen = np.flatnonzero(counts)
         mean = np.interp(np.arange(len(mean)), seen, mean[seen], period=len(mean))

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -52,8 +54,16 @@ def load_households(
         return MeanLoads(*_resampled(homes, count, slots, weekly, random), warnings)
     if count is not None:
         homes = [homes[n] for n in sorted(random.choice(len(homes), count, replace=False))]
-    load = [[in_slots(mean_day(days), slots) for days in _patterns(home, weekly)] for home in homes]
-    return MeanLoads([home.id for home in homes], np.array(load), warnings)
+    patterns = (days for home in homes for days in _patterns(home, weekly))
+    load = np.concatenate([_mean_days(list(it), slots) for _, it in groupby(patterns, attrgetter("shape"))])
+    return MeanLoads([home.id for home in homes], load.reshape(len(homes), -1, slots), warnings)
+
+
+def _mean_days(alike: list[Floats], slots: int) -> Floats:
+    means = np.array(alike).mean(axis=1)
+    for n in np.flatnonzero(np.isnan(means).any(axis=1)):
+        means[n] = mean_day(alike[n])
+    return in_slots(means, slots)
 
 
 def _patterns(home: HouseholdReadings, weekly: bool) -> list[Floats]:

@@ -12,10 +12,10 @@ from ndsm_data.series import Choice, Floats, Flow, Ints, ReadReport, Series, exc
 from ndsm_data.words import Meaning, meaning, plain, spaced
 
 
-@dataclass
+@dataclass(slots=True)
 class Labelled:
     labels: tuple[str, ...]
-    spelled: tuple[str, ...]
+    spelled: dict[str, str]  # labels as the file has them
     meter: str
     series: Series
 
@@ -79,7 +79,8 @@ def _may_be_export(each: Labelled) -> bool:
 
 def _by_letter(found: list[Labelled], account: ReadReport) -> list[Labelled]:
     """I is import beside E or X in some markets, and injection in others. The values show which."""
-    coded = {code: group for code in "eix" if (group := [each for each in found if code in each.labels])}
+    labelled = [each for each in found if each.labels]
+    coded = {code: group for code in "eix" if (group := [each for each in labelled if code in each.labels])}
     for code, group in coded.items() if len(coded) == 2 and "i" in coded else ():
         if all(each.series.flow == "import" and _may_be_export(each) for each in group):
             account.warn(f"took the rows labelled {code.upper()} as export, because they follow the sun.")
@@ -158,8 +159,8 @@ def _narrowed(group: list[Labelled], has_export: bool, account: ReadReport) -> l
     def option(label: str) -> str:
         """The part of a label that no other has."""
         each, others = rivals[label], {part for it in group if it.label != label for part in it.labels}
-        own = [text for part, text in zip(each.labels, each.spelled, strict=True) if part not in others]
-        return excerpt(own[0] if own else " ".join(each.spelled), 200)
+        own = [part for part in each.labels if part not in others][:1] or each.labels
+        return excerpt(" ".join(each.spelled[part] for part in own), 200)
 
     kept, doubtful = choose(
         {label: replace(meaning(label), energy=True) for label in rivals}, values, has_export

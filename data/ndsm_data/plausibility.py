@@ -43,17 +43,17 @@ def by_sign(run: EnergySeries, options: ReadOptions, account: ReadReport) -> lis
 
 def check_sizes(runs: list[EnergySeries], account: ReadReport) -> float:
     """Warns of import that is unlike a home's, and gives the median of the mean powers."""
-    kwh, hours, peaks = np.array([(it.kwh.sum(), it.seconds.sum() / HOUR, it.kwh.max()) for it in runs]).T
-    means = kwh / hours
+    starts, kwh = np.cumsum([0, *(len(it.kwh) for it in runs[:-1])]), np.concatenate([it.kwh for it in runs])
+    means = np.add.reduceat(kwh, starts) * HOUR / [it.step * len(it.kwh) or it.seconds.sum() for it in runs]
     odd = means > _HIGH_KW if not 0 < means.max() < _LEAST_KW else means > 0
     example = f"{means[odd.argmax()]:,.4g} kW{_of(runs[odd.argmax()])}"
     warning = "{count} series have a mean power unlike a home's, such as {first}. Check the unit."
     account.tally(warning, int(np.count_nonzero(odd)), example)
     if odd.mean() > 0.5:
         account.implausible = f"a mean of {example} is unlike a home's"
-    for run, peak in zip(runs, peaks.tolist(), strict=True):
+    for run, peak in zip(runs, np.maximum.reduceat(kwh, starts).tolist(), strict=True):
         if (
-            peak > 1
+            peak * HOUR > _SPIKE_KW * run.step
             and peak / run.seconds[n := run.kwh.argmax()] * HOUR > _SPIKE_KW
             and peak > 20 * np.median(run.kwh)
         ):

@@ -5,19 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ndsm_data.clock_changes import is_spring_change
-from ndsm_data.series import DAY, HOUR, Mask, Series
-
-_LONGEST, _BATCH = 5_000, 500
+from ndsm_data.series import DAY, HOUR, Series
 
 
 def are_regular(found: list[Series], step: int) -> Iterator[bool]:
     """Which are in order and `step` apart, but for a few gaps, and hold no negative value and no register."""
-    for first in range(0, len(found), _BATCH):
-        batch = found[first : first + _BATCH]
+    count = 1 + 100_000 // len(found[0].values)
+    for batch in (found[first : first + count] for first in range(0, len(found), count)):
         lengths = np.array([len(each.values) for each in batch])
-        if lengths.max() > _LONGEST:
-            yield from [False] * len(batch)
-            continue
         clock, values = (
             np.concatenate([it.clock for it in batch]),
             np.concatenate([it.values for it in batch]),
@@ -25,25 +20,19 @@ def are_regular(found: list[Series], step: int) -> Iterator[bool]:
         starts = np.cumsum(lengths) - lengths
         steps, moves = np.diff(clock, prepend=0), np.diff(values, prepend=0)
         steps[starts], moves[starts] = step, 0
-
-        def count(rows: Mask, starts: np.ndarray = starts) -> np.ndarray:
-            return np.add.reduceat(rows, starts, dtype=np.int32)
-
-        # A gap of an hour may be a change of the clocks, and gaps in a row a change of the interval.
-        odd = (
-            (values < 0)
-            | (steps <= 0)
-            | (steps == step + HOUR) & is_spring_change(clock // DAY)
-            | (clock % step != 0)
+        odd, gaps = values < 0, np.flatnonzero(steps != step)
+        # A gap of an hour may be a change of the clocks, and like gaps in a row a change of the interval.
+        long = steps[gaps]
+        odd[gaps] |= (
+            (long <= 0) | (long % step != 0) | (long == step + HOUR) & is_spring_change(clock[gaps] // DAY)
         )
-        odd[2:] |= (steps[2:] != step) & (steps[2:] == steps[1:-1]) & (steps[2:] == steps[:-2])
-        if offsets := [each.offset for each in batch if each.offset is not None]:
-            changes = (
-                np.diff(np.concatenate(offsets), prepend=0) != 0 if len(offsets) == len(batch) else steps > 0
-            )
-            changes[starts] = len(offsets) < len(batch)
-            odd |= changes
-        varied = (count(moves < 0) > np.maximum(count(moves > 0) / 8, 1)) | (count(values > 0) == 0)
+        odd[gaps] |= (long == steps[gaps - 1]) & (long == steps[gaps - 2])
+        odd[starts] |= clock[starts] % step != 0
+        odd[starts] |= [it.offset is not None and it.offset.min() != it.offset.max() for it in batch]
+        falls, rises, uneven = (
+            np.add.reduceat(it, starts, dtype=int) for it in (moves < 0, moves > 0, steps != step)
+        )
+        varied = (falls > np.maximum(rises / 8, 1)) | (np.maximum.reduceat(values, starts) == 0)
         yield from (
-            varied & (count(odd) == 0) & (count(steps != step) < lengths / 4) & (lengths > 12)
+            varied & ~np.logical_or.reduceat(odd, starts) & (uneven < lengths / 4) & (lengths > 12)
         ).tolist()

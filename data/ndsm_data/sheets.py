@@ -1,21 +1,20 @@
 """Delimited text and workbook sheets as one thing: rows of cells, in chunks."""
 
 import csv
-import io
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ndsm.errors import InputError
+from ndsm_data import cells as quick
 from ndsm_data import limits, text
 from ndsm_data.files import File
-from ndsm_data.numbers import GAPS, is_number
+from ndsm_data.numbers import is_number
 from ndsm_data.series import Floats, Ints
 from ndsm_data.timestamps import shape_of
 
@@ -34,7 +33,7 @@ class Texts:
     distinct: list[str]
 
     @classmethod
-    def of(cls, cells: "Sequence[str] | pd.Series[str]") -> "Texts":
+    def of(cls, cells: Sequence[str]) -> "Texts":
         codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
         return cls(codes, distinct.tolist())
 
@@ -127,8 +126,9 @@ class TextSheet(Sheet):
             head += text.lines(block)
             if sum(map(bool, head)) >= 50 or len(head) > 100_000:
                 break
-        head = head[: SAMPLE_ROWS + next((n for n, line in enumerate(head) if line), 0)]
-        self.separator = _find_separator([line for line in head if line.strip()][:200])
+        count = min(SAMPLE_ROWS, 50 + 200_000 // max(map(len, [*head[-2:], "x"])))
+        head = head[: count + next((n for n, line in enumerate(head) if line), 0)]
+        self.separator = _find_separator([line[:2_000] for line in head if line.strip()][:200])
         self.sample = [row for row in self._rows(head, 1) if "".join(row[1]).strip()]
         names = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
         self.description = f"text separated by {names.get(self.separator, 'blanks')}"
@@ -156,54 +156,23 @@ class TextSheet(Sheet):
 
     def _regular(self, block: bytes, line: int, request: ColumnRequest) -> tuple[Chunk, int] | None:
         """The quick way, where every line is empty or of the usual width. Also counts the lines."""
-        if (
-            len(self.separator) > 1
-            or max([*request.texts, *request.values]) >= request.width
-            or b"\0" in block
-        ):
+        wanted, values = [*request.texts, *request.values], list(request.values)
+        if len(self.separator) > 1 or max(wanted) >= request.width:
             return None
-        letters = np.frombuffer(block, np.uint8)
-        ends = np.flatnonzero(letters == ord("\n"))
-        filled = np.flatnonzero(np.diff(ends, prepend=-1) > 1 + (letters[ends - 1] == ord("\r")))
-        separators = letters == ord(self.separator)
-        if b'"' in block:
-            separators &= ~np.logical_xor.accumulate(letters == ord('"'))
-        if not len(filled) or np.count_nonzero(separators) != len(filled) * (request.width - 1):
+        if not (cut := quick.bounds(block, self.separator, request.width)):
             return None
-        # One spare column shows a row that is too long, even beside one that is too short.
-        spare = range(min(request.width, request.widest), request.width + 1)
-        for numeric in (request.values, ()) if request.decimal_mark else ((),):
-            frame = self._frame(block, request, numeric, spare)
-            if frame is not None and len(frame) == len(filled) and frame[list(spare)].isna().all(axis=None):
-                numbers = {column: frame[column].to_numpy() for column in numeric}
-                if not any((np.abs(values) >= limits.VALUE).any() for values in numbers.values()):
-                    rest = [column for column in (*request.texts, *request.values) if column not in numbers]
-                    return Chunk(line + filled, {n: Texts.of(frame[n]) for n in rest}, numbers), len(ends)
-        return None
-
-    def _frame(
-        self, block: bytes, request: ColumnRequest, numeric: Sequence[int], spare: range
-    ) -> pd.DataFrame | None:
-        kinds: dict[int, Any] = dict.fromkeys([*request.texts, *request.values], object)
-        kinds |= dict.fromkeys([*numeric, *spare], np.float64)
-        gaps: dict[Any, Sequence[str]] = {**dict.fromkeys(numeric, GAPS), **dict.fromkeys(spare, ("",))}
-        header = self.separator.join(map(str, range(request.width + 1))).encode()
-        try:
-            return pd.read_csv(
-                io.BytesIO(header + b"\n" + block),
-                sep=self.separator,
-                header=0,
-                names=range(request.width + 1),
-                index_col=False,
-                usecols=sorted(kinds),
-                dtype=kinds,
-                decimal=request.decimal_mark or ".",
-                na_values=gaps,
-                keep_default_na=False,
-                skipinitialspace=True,
-            )
-        except ValueError:
+        (starts, lengths, filled), padded = cut, block + bytes(quick.LONGEST + 8)
+        if lengths[request.widest :].any() or lengths.max(initial=0) > quick.LONGEST:
             return None
+        chunk = Chunk(line + np.flatnonzero(filled), {})
+        if values:
+            codes, distinct = quick.distinct(padded, starts[values], lengths[values])
+            numbers = quick.numbers(distinct, request.decimal_mark)[codes].reshape(len(values), -1)
+            chunk.numbers = {values[n]: numbers[n] for n in np.flatnonzero(~np.isinf(numbers).any(axis=1))}
+        for column in {*request.texts, *(each for each in values if each not in chunk.numbers)}:
+            codes, distinct = quick.distinct(padded, starts[column], lengths[column])
+            chunk.texts[column] = Texts(codes, quick.texts(distinct))
+        return chunk, len(filled)
 
     def _rows(self, lines: list[str], first: int) -> Iterator[Row]:
         if len(self.separator) > 1:

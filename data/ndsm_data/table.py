@@ -133,7 +133,7 @@ def _told_apart(reader: RowReader) -> RowReader:
         reader = best
         suspects.remove(reader.layout.labels[-1])
     for column in reader.layout.labels[len(layout.labels) :] if not layout.household else ():
-        cells = {group.spelled[-1] for group in reader.groups if group.spelled} | set(column.filled)
+        cells = {labels[-1:] for _, _, labels in reader.groups}
         if not any(meaning(cell).says_energy or meaning(cell).appliance for cell in column.filled) and (
             len(cells) > 4 or all(map(words.owner, column.filled))
         ):
@@ -155,21 +155,22 @@ def _labelled(reader: RowReader, name: str, owner: str | None, flows: Flows) -> 
     if layout.sources[0].flow == "export" and not layout.days:
         account.as_import.append({"column": (reader.head.option(layout.values[0]),)})
     title = (words.spaced(name),) if name else ()
-    meanings = words.meanings({label for group in reader.groups for label in group.labels}.union(title))
+    meanings = words.meanings([*reader.spelled, *title])
     found, empty = [], 0
     doubtful = {source.column: 0.0 for source in layout.sources if source.doubtful}
-    for group, rows in reader.grouped():
-        labels, spelled = group.labels + title, group.spelled + (name,) * len(title)
+    spelled = reader.spelled | dict.fromkeys(title, name)
+    for (household, meter, own), rows in reader.grouped():
+        labels = own + title
         for place, source in enumerate(layout.sources):
             if (key := (labels, source.flow)) not in flows:
                 flows[key] = flow_of(labels, [meanings[each] for each in labels], source.flow, options)
             if (flow := flows[key]) and source.doubtful:
-                doubtful[source.column] += size(rows.values[:, place])
+                doubtful[source.column] += size(rows[2][:, place])
             elif flow:
-                series = _series(rows, place, source, group.labels, reader)
-                series.household, series.flow = source.household or group.household or owner, flow
-                empty += (rows.values.size if layout.days else len(rows.clock)) - len(series.values)
-                found.append(Labelled(labels, spelled, group.meter, series))
+                series = _series(rows, place, source, own, reader)
+                series.household, series.flow = source.household or household or owner, flow
+                empty += (rows[2].size if layout.days else len(rows[0])) - len(series.values)
+                found.append(Labelled(labels, spelled, meter, series))
     for flow in {source.flow for source in layout.sources if source.doubtful}:
         sources = [each for each in layout.sources if each.flow == flow and doubtful.get(each.column)]
         total = sum(size(each.series.values) for each in found if each.series.flow == flow)
@@ -195,10 +196,10 @@ def _series(
     rows: TableRows, place: int, source: Source, labels: tuple[str, ...], reader: RowReader
 ) -> Series:
     layout, account = reader.layout, reader.account
-    clock, values, offset = rows.clock, rows.values[:, place], rows.offset
+    clock, offset, values = rows[0], rows[1], rows[2][:, place]
     step = layout.days.step if layout.days else layout.timing.step
     if layout.days:
-        clock, values = (clock[:, None] + layout.days.seconds).ravel(), rows.values.ravel()
+        clock, values = (clock[:, None] + layout.days.seconds).ravel(), rows[2].ravel()
         offset = None if offset is None else offset.repeat(len(layout.days.seconds))
     elif not step and not reader.in_order:
         clock = _midnight_ends_its_date(clock)

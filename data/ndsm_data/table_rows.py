@@ -1,7 +1,6 @@
 """One pass over a table that keeps only numbers: each row's group, time and values."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from ndsm_data import limits, words
 from ndsm_data.clock_changes import is_autumn_change
 from ndsm_data.date_order import find_date_order
-from ndsm_data.header import Head, clean_id, kind_of
+from ndsm_data.header import Column, Head, clean_id, kind_of
 from ndsm_data.layout import TableLayout
 from ndsm_data.numbers import Numbers, is_gap, unit_after
 from ndsm_data.options import ReadOptions
@@ -24,19 +23,8 @@ from ndsm_data.words import meaning
 _SHOWN = 5
 
 
-@dataclass(frozen=True)
-class RowGroup:
-    household: str | None
-    meter: str
-    labels: tuple[str, ...]
-    spelled: tuple[str, ...] = field(compare=False)  # the labels as the file has them
-
-
-@dataclass
-class TableRows:
-    clock: Ints
-    offset: NDArray[np.int32] | None
-    values: Floats  # a column for each value column
+RowGroup = tuple[str | None, str, tuple[str, ...]]  # a household, its meter, and labels
+TableRows = tuple[Ints, NDArray[np.int32] | None, Floats]  # clocks, UTC offsets, and a column for each value
 
 
 class RowReader:
@@ -55,6 +43,7 @@ class RowReader:
         self.known_texts = {column.said for column in head.columns}
         self.known_texts |= {words.plain(cell) for column in layout.labels for cell in column.filled[:1]}
         self.groups: dict[RowGroup, int] = {}
+        self.spelled: dict[str, str] = {}  # each label as the file has it
         self.parts: dict[str, list[NDArray[Any]]] = {"group": [], "clock": [], "offset": [], "values": []}
         self.problems: list[tuple[int, str]] = []
         self.notes: list[tuple[int, bool]] = []  # the first lines of mere text, and whether of a total
@@ -96,7 +85,7 @@ class RowReader:
         keep = times.valid & (group >= 0)
         for row in np.flatnonzero(~keep):
             self._without_place(chunk, int(row), bool(times.valid[row]))
-        values = np.column_stack([self._values(chunk, column.index, keep) for column in self.layout.values])
+        values = np.array([self._values(chunk, column.index, keep) for column in self.layout.values]).T
         second = 0 if self.layout.days else times.second
         clock = times.day * (NUMBERED_DAY if self.is_numbered else DAY) + second
         offset = times.offset.astype(np.int32)
@@ -124,18 +113,28 @@ class RowReader:
             codes = pd.factorize(codes * len(texts.distinct) + texts.codes)[0] if place else texts.codes
         examples = np.zeros(codes.max() + 1, np.int64)
         examples[codes] = np.arange(len(codes))
-        return np.array([self._group_code(chunk, row) for row in examples.tolist()], np.int32)[codes]
 
-    def _group_code(self, chunk: Chunk, row: int) -> int:
-        layout = self.layout
-        household = clean_id(chunk.texts[layout.household.index][row]) if layout.household else None
-        if household is not None and (not household or words.TOTAL.fullmatch(household.lower())):
-            return -1
-        meter = clean_id(chunk.texts[layout.meter.index][row]) if layout.meter else ""
-        cells = [(column, chunk.texts[column.index][row]) for column in layout.labels]
-        labels = {label: cell for column, cell in cells if (label := _label(column.said, cell))}
-        group = RowGroup(household, meter, tuple(labels), tuple(labels.values()))
-        return self.groups.setdefault(group, len(self.groups))
+        def cells(column: Column) -> list[str]:
+            texts = chunk.texts[column.index]
+            return [texts.distinct[code] for code in texts.codes[examples].tolist()]
+
+        layout, none = self.layout, [""] * len(examples)
+        homes = list(map(clean_id, cells(layout.household))) if layout.household else [None] * len(none)
+        meters = map(clean_id, cells(layout.meter)) if layout.meter else none
+        spelled = [{cell: _label(each.said, cell) for cell in set(cells(each))} for each in layout.labels]
+        self.spelled |= {label: cell for each in spelled for cell, label in each.items()}
+        labels = zip(
+            none,
+            *(map(it.get, cells(each)) for it, each in zip(spelled, layout.labels, strict=True)),
+            strict=True,
+        )
+        numbers = [
+            -1
+            if home == "" or (home and home.isalpha() and words.TOTAL.fullmatch(home.lower()))
+            else self.groups.setdefault((home, meter, tuple(filter(None, own))), len(self.groups))
+            for home, meter, own in zip(homes, meters, labels, strict=True)
+        ]
+        return np.array(numbers, np.int32)[codes]
 
     def _without_place(self, chunk: Chunk, row: int, has_time: bool) -> None:
         if self.broken > max(1_000, self.rows + len(chunk.lines) // 20):
@@ -193,7 +192,7 @@ class RowReader:
         stated = any(len(part) and part.max() != NO_OFFSET for part in self.parts["offset"])
         offset = np.concatenate(self.parts.pop("offset"))[order] if stated else None
         clock, values = (np.concatenate(self.parts.pop(name))[order] for name in ("clock", "values"))
-        self.all = TableRows(clock, offset, values)
+        self.all: TableRows = (clock, offset, values)
         back = np.flatnonzero(clock[1:] <= clock[:-1]) + 1
         self.in_order, self.has_gaps = bool(np.isin(back, self.ends).all()), bool(np.isnan(values).any())
         if self.in_order:
@@ -207,11 +206,11 @@ class RowReader:
         return int(np.count_nonzero(differ & ~autumn))
 
     def grouped(self) -> Iterator[tuple[RowGroup, TableRows]]:
-        clock, offset, values, ends = self.all.clock, self.all.offset, self.all.values, self.ends.tolist()
+        (clock, offset, values), ends = self.all, self.ends.tolist()
         for each, start, end in zip(self.groups, [0, *ends], ends, strict=False):
             if end > start:
                 rows = slice(start, end)
-                yield each, TableRows(clock[rows], None if offset is None else offset[rows], values[rows])
+                yield each, (clock[rows], None if offset is None else offset[rows], values[rows])
 
 
 def _label(header: str, cell: str) -> str:

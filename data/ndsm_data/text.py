@@ -8,7 +8,7 @@ from ndsm_data import limits
 from ndsm_data.files import File
 from ndsm_data.series import NoReadingsError
 
-BLOCK_BYTES = 16 * limits.MB
+BLOCK_BYTES = 4 * limits.MB
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

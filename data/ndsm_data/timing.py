@@ -60,7 +60,11 @@ def period_seconds(periods: int) -> int | None:
 def find_timing(head: Head, options: ReadOptions, account: ReadReport, values: list[Column]) -> TimeColumns:
     """`values` are columns already known to hold values."""
     named = [head.find(name, "time_column", account) for name in options.time_column or ()]
-    columns = [column for column in head.columns if column not in values]
+    columns = [
+        column
+        for column in head.columns
+        if column not in values and (column.index < 99 or column.kind != "number" or column in named)
+    ]
     forms = {column: form for column in columns if (form := _date_form(column, column in named))}
     if set(forms.values()) <= {"serial"} and (coded := [it for it in columns if _is_coded(it, it in named)]):
         account.warn(f"took {listed([coded[0].name])} as a day from 2009-01-01, then its half hour.")
