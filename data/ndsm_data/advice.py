@@ -19,9 +19,8 @@ def advice(refusal: InputError, options: ReadOptions, trial: Callable[[ReadOptio
         try:
             outcome, doubt = trial(options.model_copy(update=choice))
             if not (doubt and isinstance(refusal, NoReadingsError)):
-                working.append(
-                    (bool(doubt), f"\n  {settings(choice)}: {outcome}{doubt and f', but {doubt}'}")
-                )
+                line = f"\n  {settings(choice)}: {outcome}{doubt and f', but {doubt}'}"
+                working.append((bool(doubt), line))
         except InputError as error:
             if isinstance(error, Refusal) and not isinstance(error, NoReadingsError):
                 further = (choice | more for more in error.choices if not more.keys() & choice.keys())

@@ -1,5 +1,6 @@
 """Regular delimited text, cut and read as whole arrays. Only a column's distinct cells become objects."""
 
+import re
 from contextlib import suppress
 from typing import Any
 
@@ -59,18 +60,14 @@ def distinct(padded: bytes, starts: Ints, lengths: Ints) -> tuple[Ints, NDArray[
 
 def texts(cells: NDArray[np.bytes_]) -> list[str]:
     found = [cell.decode().lstrip(" ") for cell in cells.tolist()]
-    return [
-        cell[1:].replace('""', "\0").replace('"', "").replace("\0", '"') if cell[:1] == '"' else cell
-        for cell in found
-    ]
+    return [re.sub(r'"("?)', r"\1", cell[1:]) if cell[:1] == '"' else cell for cell in found]
 
 
 def numbers(cells: NDArray[np.bytes_], mark: str | None) -> Floats:
     """NaN for a gap, and infinite for anything but a plain number."""
     respelled = np.full(256, ord("x"), np.uint8)
-    respelled[list(f'0123456789eE+- "\0{mark or "0"}'.encode())] = list(
-        f"0123456789ee+-  \0{'.' if mark else 0}".encode()
-    )
+    respelled[list(b"0123456789eE+- \0")] = list(b"0123456789ee+- \0")
+    respelled[list(f'"{mark or ""}'.encode())] = list(b" ."[: 1 + bool(mark)])
     letters = respelled[cells.view(np.uint8).reshape(len(cells), -1)]
     plain = (letters != ord("x")).all(axis=1) & ((letters >= ord("0")) & (letters <= ord("9"))).any(axis=1)
     values = np.full(len(cells), np.inf)

@@ -43,13 +43,11 @@ def choose(
     raw = {key: values(key) for key in rivals}
     amounts = {key: np.nan_to_num(_amounts(each)) for key, each in raw.items()}
     usage = [amounts[key].sum() for key in rivals if not _rises(raw[key])]
-    said = {
-        key: it
-        for key, it in rivals.items()
-        if not (
-            _rises(raw[key]) and np.isclose(usage, amounts[key].sum(), rtol=2 / len(raw[key]) + 1e-3).any()
-        )
-    }
+    registers = {key: amounts[key].sum() for key in rivals if _rises(raw[key])}
+    restated = [
+        key for key, it in registers.items() if np.isclose(usage, it, 0.001 + 2 / len(raw[key])).any()
+    ]
+    said = {key: it for key, it in rivals.items() if key not in restated}
     beside_general = any(it.general for it in said.values())
     controlled = [key for key, it in said.items() if it.controlled or (it.hot_water and beside_general)]
     best = _narrowed({key: it for key, it in said.items() if key not in controlled} or said)
@@ -59,7 +57,7 @@ def choose(
         kept = [largest]
         steady = np.mean(amounts[largest] > 0) > 0.8  # unlike generation, which is a sum too
         for parts in (tied, [key for key in said if key != largest]):
-            if steady and len(parts) > 1 and _same(sum(amounts[key] for key in parts), amounts[largest]):
+            if steady and len(parts) > 1 and _same(np.sum([amounts[k] for k in parts], 0), amounts[largest]):
                 return kept, []
     it = said[kept[0]]
     if it.part or not (it.total or it.whole):
@@ -93,12 +91,9 @@ def _narrowed(kept: dict[Key, Meaning]) -> dict[Key, Meaning]:
         best = [it for it in kept.values() if preferred(it)] or list(kept.values())
         # One tariff or phase needs its siblings, however they are worded.
         parts = {it.part for it in best} if all(it.part for it in best) else None
-        kept = {
-            key: it
-            for key, it in kept.items()
-            if it in best
-            or (parts and it.part and it.part not in parts and it.phase == best[0].phase and not it.appliance)
-        }
+        free = [it for it in kept.values() if parts and it.part not in {"", *parts} and not it.appliance]
+        best += [it for it in free if it.phase == best[0].phase]
+        kept = {key: it for key, it in kept.items() if it in best}
     return kept
 
 
@@ -121,11 +116,8 @@ def _explained(other: Meaning, amounts: Floats, it: Meaning, load: Floats, has_e
         return bool(it.flow or it.whole or amounts.min() < 0 or amounts.sum() > 3 * load.sum())
     complete = it.phase or not it.part
     # With solar power, a home uses more than it takes from the grid.
-    if (
-        (it.imported or it.whole)
-        and has_export
-        and (complete or other.flow or other.total or other.appliance)
-    ):
+    covered = complete or other.flow or other.total or other.appliance
+    if (it.imported or it.whole) and has_export and covered:
         return True
     if it.electric and it.total and not other.electric:
         return True

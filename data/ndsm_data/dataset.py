@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
-from fnmatch import fnmatchcase
+from fnmatch import translate
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -56,9 +56,7 @@ def read_dataset(sources: Sequence[str], options: ReadOptions, base: Path) -> Da
 
 def _outcome(dataset: Dataset) -> tuple[str, str]:
     homes = dataset.homes
-    first, last = (
-        moment(day * DAY)[:10] for day in (min(it.days[0] for it in homes), max(it.days[-1] for it in homes))
-    )
+    first, last = (moment(pick(pick(it.days) for it in homes) * DAY)[:10] for pick in (min, max))
     outcome = f"{sum(it.total_kwh for it in homes):,.3f} kWh, {len(homes):,} household(s), {first} to {last}"
     return outcome, max(account.implausible for account in dataset.accounts)
 
@@ -112,9 +110,7 @@ def _read_parts(
                 passed_over.append(str(error))
                 continue
             # The chosen households may be in another file.
-            alone = (
-                options if file.named and len(sources) == 1 else options.model_copy(update={"select": None})
-            )
+            alone = options.model_copy(update={} if file.named and len(sources) == 1 else {"select": None})
             problems.append(f"{error}{advice(error, alone, partial(_trial, file))}")
             if len(problems) >= 10:
                 break
@@ -134,11 +130,8 @@ def _by_household(
     for part in parts:
         stem = part.stem
         if nameless := [run.start for run in part.runs if run.household is None and len(run.start)]:
-            stem = next(
-                each
-                for n in range(1, len(taken) + 2)
-                if (each := f"{stem}-{n}" if n > 1 else stem) not in taken
-            )
+            numbered = (f"{stem}-{n}" for n in range(2, len(taken) + 3))
+            stem = next(each for each in numbered if each not in taken) if stem in taken else stem
             taken.add(stem)
             spans.append((min(each.min() for each in nameless), max(each.max() for each in nameless)))
         several = options.one_household and len({run.household for run in part.runs}) > 1
@@ -186,16 +179,11 @@ def _safe(name: str) -> str:
 def _selected(ids: dict[str, str], options: ReadOptions, overall: ReadReport) -> list[str]:
     chosen: set[str] = set()
     for pattern in options.select or ():
-        matches = {
-            owner
-            for owner, id_ in ids.items()
-            if any(fnmatchcase(each.casefold(), pattern.casefold()) for each in (owner, id_))
-        }
+        fits = re.compile(translate(pattern), re.IGNORECASE).match
+        matches = {owner for owner, id_ in ids.items() if fits(owner) or fits(id_)}
         if not matches:
-            raise overall.error(
-                f"no household matches {setting('select', pattern)}. "
-                f"The households are {listed(sorted(ids.values()))}."
-            )
+            known = f"The households are {listed(sorted(ids.values()))}."
+            raise overall.error(f"no household matches {setting('select', pattern)}. {known}")
         chosen |= matches
     return [owner for owner in ids if owner in chosen or not options.select]
 
@@ -252,19 +240,13 @@ def _channels(id_: str, files: list[list[EnergySeries]], overall: ReadReport) ->
     channels = []
     for runs in by_channel.values():
         run, changed = merged(runs)
-        overall.tally(
-            "{count} reading(s) stand twice with different values, first in {first}. The later file counts.",
-            changed,
-            id_,
-        )
+        warning = "{count} reading(s) stand twice with different values, first in {first}."
+        overall.tally(f"{warning} The later file counts.", changed, id_)
         channels.append(run)
     kinds = {frozenset(run.channel for run in runs if run.flow == "import") for runs in files} - {frozenset()}
     if len(kinds) > 1 and (starts := [run.start for run in channels if run.flow == "import"]):
         together = sum(map(len, starts)) > len(np.unique(np.concatenate(starts))) * 1.01
-        overall.tally(
-            "the files give {count} household(s), such as {first}, different channels for the same times, "
-            "which were added up. If they are the same energy, give only one of the files.",
-            int(together),
-            id_,
-        )
+        warning = "the files give {count} household(s), such as {first}, different channels for the same "
+        remedy = "times, which were added up. If they are the same energy, give only one of the files."
+        overall.tally(warning + remedy, int(together), id_)
     return channels

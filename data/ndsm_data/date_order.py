@@ -41,11 +41,8 @@ def _possible(dates: Dates) -> list[DateOrder]:
     days = {order: _days(dates, order) for order in get_args(DateOrder)}
     most = max(map(len, days.values()))
     in_a_row = max(map(_in_a_row, days.values()))
-    return [
-        order
-        for order, found in days.items()
-        if len(found) == most or (len(found) == most - 1 and _in_a_row(found) == in_a_row >= 2)
-    ]
+    nearly = [it for it in days if len(days[it]) == most - 1 and _in_a_row(days[it]) == in_a_row >= 2]
+    return [order for order, found in days.items() if len(found) == most or order in nearly]
 
 
 def _in_a_row(days: list[int]) -> int:
@@ -65,13 +62,8 @@ def _by_calendar(dates: Dates, orders: list[DateOrder], example: str, account: R
         return orders[0]
     best, second = sorted(orders, key=lambda order: -runs[order])[:2]
     if runs[best] >= 2 and runs[best] > 2 * runs[second]:
-        account.warn(
-            f"dates such as {example} were read {_NAMES[best]}, because the days then follow one another. "
-            f"If that is wrong, give {setting('date_order', second)}."
-        )
+        guess = f"dates such as {example} were read {_NAMES[best]}, because the days then follow one another."
+        account.warn(f"{guess} If that is wrong, give {setting('date_order', second)}.")
         return best
-    raise account.error(
-        f"the date {example} is ambiguous: it may be {_NAMES[best]} or {_NAMES[second]}, and no row decides.",
-        {"date_order": best},
-        {"date_order": second},
-    )
+    problem = f"the date {example} is ambiguous: it may be {_NAMES[best]} or {_NAMES[second]}."
+    raise account.error(problem, {"date_order": best}, {"date_order": second})

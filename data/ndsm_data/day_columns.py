@@ -48,9 +48,7 @@ def _timed(columns: list[Column], seconds: Ints, stamp: Stamp | None, account: R
         columns, seconds = columns[::-1], seconds[::-1]
     step = commonest(np.diff(seconds) % DAY)
     if not step or step % MINUTE:
-        raise account.error(
-            "the header's times of day repeat or are not whole minutes. Keep one set of them."
-        )
+        raise account.error("the header's times of day repeat or are not whole minutes. Keep one set.")
     if seconds[0] % step == step - MINUTE and step > MINUTE:  # 00:29, 00:59
         seconds = seconds + MINUTE
     stamp = stamp or ("end" if seconds[-1] % DAY == 0 and seconds[0] == step else "start")

@@ -1,7 +1,9 @@
 """From a file's series to energy: kWh in intervals of the household's wall clock."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -9,19 +11,8 @@ from ndsm_data import registers, spacing
 from ndsm_data.options import ReadOptions, Stamp, Unit, setting
 from ndsm_data.plausibility import MOST_KW, by_sign, check_assumed, check_shapes, check_sizes
 from ndsm_data.regular import are_regular
-from ndsm_data.series import (
-    DAY,
-    HOUR,
-    MINUTE,
-    EnergySeries,
-    Floats,
-    Ints,
-    ReadReport,
-    Series,
-    moment,
-    repeated,
-)
-from ndsm_data.timeline import ReadingTimeline, timeline
+from ndsm_data.series import DAY, HOUR, MINUTE, EnergySeries, Floats, Ints, ReadReport, Series, moment
+from ndsm_data.timeline import ReadingTimeline, repeated, timeline
 
 _PER_KILO: dict[Unit, float] = {"kWh": 1, "Wh": 1e3, "MWh": 1e-3, "kW": 1, "W": 1e3}
 _NO_VALUE = (-999, -999.9, -999.99, -9999, -99999)
@@ -46,17 +37,12 @@ class _Channel:
 
 
 def to_runs(found: list[Series], options: ReadOptions, account: ReadReport) -> list[EnergySeries]:
-    runs = [
-        EnergySeries(each.household, each.channel, each.flow, each.clock, each.clock, each.values)
-        for each in found
-        if not len(each.values)
-    ]
+    empty = (each for each in found if not len(each.values))
+    runs = [EnergySeries(it.household, it.channel, it.flow, it.clock, it.clock, it.values) for it in empty]
     found, regular = _apart([each for each in found if len(each.values)], options)
     channels = _channels(found, options, account)
     verdicts = [_is_register(channel, options) for channel in channels]
-    with_register = {
-        each.series.household for each, verdict in zip(channels, verdicts, strict=True) if verdict
-    }
+    with_register = {each.series.household for each in compress(channels, verdicts)}
     stamp = _stamp(channels, account) if not all(verdicts) else "start"
     for channel, verdict in zip(channels, verdicts, strict=True):
         if verdict or (verdict is None and channel.series.household in with_register):
@@ -64,7 +50,7 @@ def to_runs(found: list[Series], options: ReadOptions, account: ReadReport) -> l
         else:
             if verdict is None:
                 registers.settle_doubt(channel.line.values, channel.mean_kw, account)
-            run = _from_intervals(channel, stamp, options, account)
+            run = _intervals(channel, stamp, options, account)
         runs += by_sign(run, options, account)
     runs += (_from_regular(each, channels[0], stamp) for each in regular)
     if imports := [run for run in runs if run.flow == "import" and len(run.kwh)]:
@@ -88,7 +74,8 @@ def _apart(found: list[Series], options: ReadOptions) -> tuple[list[Series], lis
     # Some stay, to settle the unit and the stamps for all.
     kind = attrgetter("unit", "stamp", "cumulative", "converted", "named_power")
     first = found[plain.index(True)]
-    close, regular, model = [first], [], kind(first)
+    regular: list[Series] = []
+    close, model = [first], kind(first)
     for place, each in enumerate(found):
         same = plain[place] and kind(each) == model and (each.seconds is None or not each.converted)
         if each is not first:
@@ -109,9 +96,7 @@ def _channels(found: list[Series], options: ReadOptions, account: ReadReport) ->
     steps = [_step(line, options) for line in lines]
     known = [(len(line.instant), step) for line, step in zip(lines, steps, strict=True) if step]
     if not known:
-        raise account.no_readings(
-            "has too few readings to tell their interval. Download at least a whole day."
-        )
+        raise account.no_readings("has too few readings to tell their interval. Download a whole day.")
     usual = max(known)[1]
     spacing.check_step(usual, account)
     stated = {each.unit for each in found if each.unit}
@@ -129,13 +114,13 @@ def _channels(found: list[Series], options: ReadOptions, account: ReadReport) ->
         if len(line.instant):
             channels.append(_Channel(series, line, step if step and own else usual, unit or guess, not unit))
         if step and step >= DAY - HOUR and len(line.instant) > 2 and line.seconds is None and channels:
-            channels[-1].line.seconds = np.broadcast_to(np.int64(DAY), line.instant.shape)
+            channels[-1].line.seconds = repeated(DAY, len(line.instant))
     return channels
 
 
 def _step(line: ReadingTimeline, options: ReadOptions) -> int | None:
     if line.seconds is not None and len(line.seconds):
-        return spacing.commonest(line.seconds[:: max(len(line.seconds) // 50, 1)])
+        return spacing.usual_length(line.seconds)
     return (options.interval_minutes or 0) * MINUTE or spacing.usual_step(line.instant)
 
 
@@ -143,14 +128,9 @@ def _without_markers(series: Series, account: ReadReport) -> Series:
     if series.values.min() > -999 or (keep := ~np.isin(series.values, _NO_VALUE)).all() or not keep.any():
         return series
     account.tally("took {count} value(s) such as -999 as gaps.", len(keep) - int(keep.sum()))
-    offset, seconds = series.offset, series.seconds
-    return replace(
-        series,
-        clock=series.clock[keep],
-        values=series.values[keep],
-        offset=None if offset is None else offset[keep],
-        seconds=None if seconds is None else seconds[keep],
-    )
+    offset, seconds = (None if each is None else each[keep] for each in (series.offset, series.seconds))
+    rows: dict[str, Any] = {"offset": offset, "seconds": seconds}
+    return replace(series, clock=series.clock[keep], values=series.values[keep], **rows)
 
 
 def _is_register(channel: _Channel, options: ReadOptions) -> bool | None:
@@ -169,24 +149,18 @@ def _stamp(channels: list[_Channel], account: ReadReport) -> Stamp:
         return stated
     ends = doubts = 0
     for each in channels:
-        first, last = (
-            int(each.line.instant[n] + each.line.shift[n] + 30) // MINUTE * MINUTE for n in (0, -1)
-        )
+        first, last = (each.line[np.array([0, -1])].wall + 30) // MINUTE * MINUTE
         early = MINUTE if each.step > MINUTE and first % each.step == each.step - MINUTE else 0
         first, last = (first + early) % DAY, (last + early) % DAY
         ends += first == each.step and last == 0
         doubts += (last == 0 and first != 0) or (first == each.step and last != DAY - each.step)
     if ends > len(channels) / 2:
         account.note("stamps", "the end of each interval")
-        account.warn(
-            "took each stamp as the end of its interval, because the readings stop at midnight. "
-            f"If it is the start, give {setting('stamp', 'start')}."
-        )
+        guess = "took each stamp as the end of its interval, because the readings stop at midnight."
+        account.warn(f"{guess} If it is the start, give {setting('stamp', 'start')}.")
         return "end"
     if doubts > len(channels) / 2:
-        account.warn(
-            f"took each stamp as its interval's start. If it is the end, give {setting('stamp', 'end')}."
-        )
+        account.warn(f"took each stamp as its interval's start. For the end, give {setting('stamp', 'end')}.")
     account.note("stamps", "the start of each interval (assumed; --stamp end says otherwise)")
     return "start"
 
@@ -199,20 +173,17 @@ def _run(channel: _Channel, start: Ints, seconds: Ints, amounts: Floats) -> Ener
     return EnergySeries(series.household, series.channel, series.flow, start, seconds, kwh, short_days=short)
 
 
-def _from_intervals(
-    channel: _Channel, stamp: Stamp, options: ReadOptions, account: ReadReport
-) -> EnergySeries:
+def _intervals(channel: _Channel, stamp: Stamp, options: ReadOptions, account: ReadReport) -> EnergySeries:
     line, step = channel.line, channel.step
-    seconds = np.broadcast_to(np.int64(step), line.instant.shape) if line.seconds is None else line.seconds
-    if line.seconds is None and (
-        step % MINUTE or line.instant[0] % MINUTE or (np.diff(line.instant) != step).any()
-    ):
+    seconds = repeated(step, len(line.instant)) if line.seconds is None else line.seconds
+    uneven = step % MINUTE or line.instant[0] % MINUTE or (np.diff(line.instant) != step).any()
+    if line.seconds is None and uneven:
         if (on_grid := spacing.snapped(line, step, account)) is None:
             return _from_samples(channel, stamp, account)
         line, seconds = on_grid, seconds[: len(on_grid.instant)]
         if not options.interval_minutes:
             seconds = spacing.durations(line, step, stamp, account)
-    start = line.instant + line.shift
+    start = line.wall
     if stamp == "end":
         # The interval that ends as the clocks change began on the old clock.
         follows = np.diff(line.instant) == seconds[1:]
@@ -247,21 +218,14 @@ def _from_register(channel: _Channel, account: ReadReport) -> EnergySeries:
     line, advance = registers.differences(channel.line, most_rate, account)
     if channel.series.read_at_end:
         line = replace(line, instant=line.instant + channel.step)
-    wall, steps = line.instant + line.shift, np.diff(line.instant)
-    if (
-        channel.step % MINUTE
-        or (wall % MINUTE).any()
-        or np.count_nonzero(steps % channel.step) > len(steps) / 10
-    ):
-        account.warn(
-            "the register is read at uneven times, so its advance is spread evenly between readings."
-        )
+    wall, steps = line.wall, np.diff(line.instant)
+    off_grid = np.count_nonzero(steps % channel.step) > len(steps) / 10
+    if channel.step % MINUTE or (wall % MINUTE).any() or off_grid:
+        account.warn("the register is read at uneven times, so its advance is spread evenly between them.")
         return _regridded(channel, line, advance)
     run = _run(channel, wall[:-1], steps, advance)[~np.isnan(advance)]
-    account.tally(
-        "the register has {count} gap(s) of over an hour. Their energy counts only in the total.",
-        int(np.count_nonzero(run.seconds > HOUR)),
-    )
+    warning = "the register has {count} gap(s) of over an hour. Their energy counts only in the total."
+    account.mark(warning, run.seconds > HOUR)
     return run
 
 

@@ -18,11 +18,8 @@ def local_offsets(instants: Ints, fields: dict[str, str]) -> Floats:
         standard = extra = 0
     start_rule, end_rule = (fields.get(key, "").upper() for key in ("dststartrule", "dstendrule"))
     # No place at offset 0 has America's rule: such a feed has left the offset out.
-    if (
-        abs(standard) > 14 * HOUR
-        or abs(extra) > 2 * HOUR
-        or (not standard and start_rule == _NORTH_AMERICAN_START)
-    ):
+    impossible = abs(standard) > 14 * HOUR or abs(extra) > 2 * HOUR
+    if impossible or (not standard and start_rule == _NORTH_AMERICAN_START):
         return np.zeros(len(instants))
     offsets = np.full(len(instants), float(standard))
     clock = instants + standard

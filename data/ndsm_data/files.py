@@ -59,10 +59,8 @@ class File:
         if size > limits.FILE_BYTES:
             raise InputError(f"{self.name}: over the limit of {limits.FILE_BYTES >> 30} GB. Split the file.")
         if size > max(limits.FREE_EXPANSION_BYTES, limits.EXPANSION * self.stored_bytes):
-            raise InputError(
-                f"{self.name}: expands over {limits.EXPANSION} times, the limit for an archive. "
-                "If you trust it, unpack it first."
-            )
+            problem = f"expands over {limits.EXPANSION} times, the limit for an archive"
+            raise InputError(f"{self.name}: {problem}. If you trust it, unpack it first.")
 
 
 def find_files(sources: Sequence[str], base: Path) -> Iterator[File]:
@@ -106,9 +104,7 @@ def _in_folder(folder: Path) -> list[Path]:
     found = [each for each in sorted(folder.rglob("*")) if _wanted(each.relative_to(folder).as_posix())]
     if files := [each for each in found if each.is_file()]:
         return files
-    raise InputError(
-        f"{folder}: the folder has no meter file ({' '.join(sorted(SUFFIXES))}). Name the files."
-    )
+    raise InputError(f"{folder}: the folder has no meter file ({' '.join(sorted(SUFFIXES))}). Name one.")
 
 
 def _wanted(name: str) -> bool:

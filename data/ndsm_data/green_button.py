@@ -54,9 +54,7 @@ class _Feed:
         name, self.text = tag.rpartition("}")[2].lower(), ""
         self.depth += 1
         if self.depth > limits.XML_DEPTH:
-            raise self.account.error(
-                f"XML nests over the limit of {limits.XML_DEPTH} levels. Check the file."
-            )
+            raise self.account.error(f"XML nests over the limit of {limits.XML_DEPTH} levels. Check it.")
         if name == "entry":
             self.entry = _Entry()
         elif name == "link":
@@ -92,9 +90,7 @@ class _Feed:
             if not (0 < start < 4e9 and 0 <= duration < 4e9) or abs(value) >= limits.VALUE:
                 raise ValueError
         except (KeyError, ValueError):
-            warning = (
-                "skipped {count} reading(s) without a usable start or value, the first ending on {first}."
-            )
+            warning = "skipped {count} reading(s) without a usable start or value, first ending on {first}."
             self.account.tally(warning, 1, f"line {self.line()}")
         else:
             self.entry.readings.extend((start, duration, value, offset))
@@ -111,9 +107,7 @@ def read_green_button(file: File, account: ReadReport) -> list[Series]:
     by_point = _channels_by_point(of_kind, account)
     if not by_point:
         others = f", only {'; '.join(account.skipped)}" if account.skipped else ""
-        raise account.no_readings(
-            f"holds no Green Button readings of electricity{others}. Download the usage data."
-        )
+        raise account.no_readings(f"holds no Green Button readings of electricity{others}. Download them.")
     series = []
     for number, (point, channels) in enumerate(by_point.items(), 1):
         name = point.link("self").rpartition("/")[2] if point else ""
@@ -154,18 +148,14 @@ def _parse(file: File, account: ReadReport) -> list[_Entry]:
     try:
         for piece in text.pieces(file, limits.LINE_BYTES):
             if len(piece) >= limits.LINE_BYTES and b"<" not in piece:
-                raise account.error(
-                    "one XML value is over the limit of 2 MB. Check that this is a meter file."
-                )
+                raise account.error("one XML value is over the limit of 2 MB. Check that it is a meter file.")
             parser.feed(piece if started else piece.lstrip())
             started = True
         parser.close()
     except ParseError as error:
         raise account.error(f"the XML is broken ({error}). Download it again.") from None
     except DefusedXmlException:
-        raise account.error(
-            "the XML declares entities, which Green Button never does. It is not read."
-        ) from None
+        raise account.error("the XML declares entities, unlike Green Button. It is not read.") from None
     return feed.entries
 
 
@@ -179,14 +169,11 @@ def _parent(child: _Entry, parents: list[_Entry], account: ReadReport) -> _Entry
         return next(iter(parents), None)
     own = (child.link("up"), child.link("self"), child.link("self").rpartition("/")[0])
     below = [each for each in parents if any(link.startswith(each.link("self") + "/") for link in own)]
-    linked = below or [
-        each for each in parents if any(_same(a, b) for a in each.links.get("related", ()) for b in own)
-    ]
+    related = [it for it in parents if any(_same(a, b) for a in it.links.get("related", ()) for b in own)]
+    linked = below or related
     if not linked:
-        raise account.error(
-            f"no link says which of {len(parents)} meters {excerpt(own[1]) or 'a block of readings'} "
-            "belongs to. Download one meter at a time."
-        )
+        problem = f"no link says which of {len(parents)} meters {excerpt(own[1]) or 'a block of readings'}"
+        raise account.error(f"{problem} belongs to. Download one meter at a time.")
     return linked[0]
 
 
@@ -230,11 +217,8 @@ def _best(channels: list[_Channel], account: ReadReport) -> list[_Channel]:
         register = fields.get("accumulationbehaviour") in _REGISTERS
         return coarse, fields["uom"] != "72", fields.get("flowdirection") == _NET, register
 
-    kept = [
-        each
-        for each in channels
-        if rank(*each) == min(rank(*other) for other in channels if flow(other[0]) == flow(each[0]))
-    ]
+    best = {flow(it[0]): rank(*it) for it in sorted(channels, key=lambda it: rank(*it), reverse=True)}
+    kept = [each for each in channels if rank(*each) == best[flow(each[0])]]
     if len(kept) < len(channels):
         account.skipped.append(f"{len(channels) - len(kept)} channel(s) that restate another")
     return kept
@@ -247,9 +231,7 @@ def _series(
     starts, seconds, values, offsets = table[~np.isnan(table[:, 2])].T
     power, length = kind.fields.get("poweroftenmultiplier", "0"), kind.fields.get("intervallength", "0")
     if not re.fullmatch(r"[+-]?1?\d", power) or not re.fullmatch(r"\d{1,9}", length):
-        raise account.error(
-            "a ReadingType's multiplier or interval is not a whole number. Download it again."
-        )
+        raise account.error("a ReadingType's multiplier or interval is no whole number. Download it again.")
     if int(power):
         account.note("multiplier", f"10^{int(power)}")
     instants, seconds = starts.astype(np.int64), np.where(seconds > 0, seconds, int(length)).astype(np.int64)

@@ -47,10 +47,8 @@ class Column:
 
     @cached_property
     def kind(self) -> Kind:
-        if (
-            len(kinds := set(map(kind_of, self.cells[:: len(self.cells) // 5 + 1]))) == 1
-            and "empty" not in kinds
-        ):
+        kinds = set(map(kind_of, self.cells[:: len(self.cells) // 5 + 1]))
+        if len(kinds) == 1 and "empty" not in kinds:
             return kinds.pop()
         spread = self.cells[:: max(len(self.cells) // 25, 1)]
         counts = Counter(kind for cell in [*spread, *self.filled[:3]] if (kind := kind_of(cell)) != "empty")
@@ -68,9 +66,7 @@ class Column:
 
     @property
     def is_written_once(self) -> bool:
-        return bool(self.cells[0].strip()) and sum(not cell.strip() for cell in self.cells) > 0.6 * len(
-            self.cells
-        )
+        return bool(self.cells[0].strip()) and self.cells.count("") > 0.6 * len(self.cells)
 
 
 @dataclass(frozen=True)
@@ -127,12 +123,8 @@ def find_head(sheet: Sheet, account: ReadReport) -> Head:
     _check_width(names, body, sample[start][0], account)
     count = max(len(names), 0 if names else width)
     names += [""] * (count - len(names))
-    columns = [
-        Column(
-            n, " ".join(name.split()) or f"column {n + 1}", [row[n] if n < len(row) else "" for row in body]
-        )
-        for n, name in enumerate(names)
-    ]
+    names = [" ".join(name.split()) or f"column {n}" for n, name in enumerate(names, 1)]
+    columns = [Column(n, it, [row[n] if n < len(row) else "" for row in body]) for n, it in enumerate(names)]
     titles = [cells for _, cells in sample[: start if header is None else header]]
     head = Head(titles, columns, sample[start][0], width, header is not None)
     _look_further(sheet, head)
@@ -175,22 +167,13 @@ def _first_data_row(sample: list[Row], is_data: Callable[[list[str]], bool]) -> 
         if not is_data(cells) or not (valued or all(is_data(each) for _, each in sample[start : start + 20])):
             continue
         more = [is_data(each) for each in following]
-        headed = (
-            bool(following) and not more[0] and names_time(following[0]) and is_header(following[0], cells)
-        )
-        if (
-            len(more) < 2
-            or (sum(more) >= len(more) / 2 and not headed)
-            or not _any_data(sample, start, is_data)
-        ):
+        headed = following and not more[0] and names_time(following[0]) and is_header(following[0], cells)
+        later = (is_data(each) for _, each in sample[start + 1 :])
+        if len(more) < 2 or (sum(more) >= len(more) / 2 and not headed) or not any(later):
             while start and is_data(sample[start - 1][1]):
                 start -= 1
             return start
     return None
-
-
-def _any_data(sample: list[Row], after: int, is_data: Callable[[list[str]], bool]) -> bool:
-    return any(is_data(cells) for _, cells in sample[after + 1 :])
 
 
 def is_header(cells: list[str], data: list[str]) -> bool:
@@ -199,9 +182,7 @@ def is_header(cells: list[str], data: list[str]) -> bool:
     needed = sum(bool(cell.strip()) for cell in data)
     if len(filled) < max(needed / 2, 2) and not (filled and not cells[0].strip() and needed == 2):
         return False
-    fractions = any(
-        is_number(cell) and re.fullmatch(r"-?\d*[.,]0*[1-9]\d*", cell.strip()) for cell in filled[:30]
-    )
+    fractions = any(re.fullmatch(r"-?\d*[.,]0*[1-9]\d*", cell.strip()) for cell in filled[:30])
     dotted_times = sum(shape_of(cell) is not None for cell in filled) >= 24 and "23.00" in filled
     dated = any(kind_of(cell) == "date" for cell in filled[:30])
     return not dated and (dotted_times or not fractions)
@@ -213,9 +194,8 @@ def names_time(cells: list[str]) -> bool:
 
 def _is_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.strip()]
-    return all(len(cell) <= 20 and not is_number(cell) for cell in filled) and any(
-        re.fullmatch(r"(in )?[km]?wh?", words.plain(cell)) for cell in filled
-    )
+    has_unit = any(re.fullmatch(r"(in )?[km]?wh?", words.plain(cell)) for cell in filled)
+    return has_unit and all(len(cell) <= 20 and not is_number(cell) for cell in filled)
 
 
 def _header(sample: list[Row], start: int, body: list[list[str]]) -> tuple[int | None, list[str], int]:
@@ -225,12 +205,8 @@ def _header(sample: list[Row], start: int, body: list[list[str]]) -> tuple[int |
         cells = sample[place][1]
         above = sample[place - 1][1] if place else []
 
-        if (
-            _is_units(cells)
-            and not names_time(cells)
-            and len(above) >= len(cells)
-            and is_header(above, fullest)
-        ):
+        has_room = len(above) >= len(cells)
+        if _is_units(cells) and not names_time(cells) and has_room and is_header(above, fullest):
             units = cells + [""] * len(above)
             return place - 1, [f"{a} {b}".strip() for a, b in zip(above, units, strict=False)], place + 1
         if is_header(cells, fullest):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ndsm_data.series import DAY, HOUR, MINUTE, EnergySeries, Floats, Ints, commonest
+from ndsm_data.spacing import usual_length
 
 MOST_UNSEEN_HOURS = 2
 
@@ -35,7 +36,7 @@ class HouseholdReadings:
 
 def unseen_hours(days: Floats) -> float:
     """How much of the day has no reading on any day."""
-    return 24 * np.count_nonzero(np.isnan(np.fmax.reduce(days))) / int(days.shape[1])
+    return 24 * int(np.isnan(days).all(axis=0).sum()) / int(days.shape[1])
 
 
 def mean_day(days: Floats) -> Floats:
@@ -64,25 +65,18 @@ def merged(runs: list[EnergySeries]) -> tuple[EnergySeries, int]:
         for later in kept:
             if len(run.start) and len(later.start) and _spans_meet(run, later):
                 order = np.argsort(later.start, kind="stable")
-                starts, ends = (
-                    later.start[order],
-                    np.maximum.accumulate((later.start + _length(later))[order]),
-                )
+                starts, kwh = later.start[order], later.kwh[order]
+                ends = np.maximum.accumulate((later.start + _length(later))[order])
                 last = np.searchsorted(starts, run.start + _length(run)) - 1
                 covered = (last >= 0) & (ends[last] > run.start)
                 first = np.minimum(np.searchsorted(starts, run.start), len(starts) - 1)
-                same = np.isclose(later.kwh[order][last], run.kwh) | np.isclose(
-                    later.kwh[order][first], run.kwh
-                )
+                same = np.isclose(kwh[last], run.kwh) | np.isclose(kwh[first], run.kwh)
                 changed += int(np.count_nonzero(covered & ~same))
                 run = run[~covered]
         kept.append(run)
     if len(kept) == 1:
         return kept[0], 0
-    start, seconds = (
-        np.concatenate([run.start for run in kept]),
-        np.concatenate([run.seconds for run in kept]),
-    )
+    start, seconds = (np.concatenate([getattr(run, it) for run in kept]) for it in ("start", "seconds"))
     kwh = np.concatenate([run.kwh for run in kept])
     short = frozenset(day for run in kept for day in run.short_days)
     return replace(runs[0], start=start, seconds=seconds, kwh=kwh, short_days=short, step=0), changed
@@ -105,9 +99,8 @@ def build_home(name: str, imports: list[EnergySeries]) -> tuple[HouseholdReading
             days, rows = np.unique(run.start // DAY, return_inverse=True)
             kwh = np.full((len(days), DAY // step), np.nan)
             kwh[rows, run.start % DAY // step] = run.kwh
-        return HouseholdReadings(
-            name, days, kwh.reshape(len(days), -1), float(run.kwh.sum()), step // MINUTE
-        ), 0
+        total = float(np.add.reduce(run.kwh))
+        return HouseholdReadings(name, days, kwh.reshape(len(days), -1), total, step // MINUTE), 0
     placed = [run if run.seconds.max() <= HOUR else run[run.seconds <= HOUR] for run in imports]
     placed = [run for run in placed if len(run.start)]
     if not placed:
@@ -131,8 +124,7 @@ def build_home(name: str, imports: list[EnergySeries]) -> tuple[HouseholdReading
         channels += counts > 0
     usual = commonest(channels[channels > 0].astype(np.int64)) if len(cells) > 1 else 1
     kwh[channels < usual] = np.nan
-    longest = max(placed, key=lambda run: len(run.start)).seconds
-    minutes = max(commonest(longest[:: max(len(longest) // 50, 1)]) // MINUTE, 1)
+    minutes = max(usual_length(max(placed, key=lambda run: len(run.start)).seconds) // MINUTE, 1)
     total = sum(float(run.kwh.sum()) for run in imports)
     days, changes = np.flatnonzero(present) + first, {n: kwh[n] + more for n, more in repeated.items()}
     for day in {day for run in placed for day in run.short_days}.intersection(days.tolist()):

@@ -44,7 +44,7 @@ def load_households(
     dataset = read_dataset(sources, options, base)
     homes, warnings = dataset.homes, list(dataset.warnings)
     if weekly:
-        homes = _with_whole_weeks(homes, ", ".join(sources), warnings)
+        homes = _whole_weeks(homes, ", ".join(sources), warnings)
     if any(home.interval_minutes * slots > 1_440 for home in homes):
         warnings.append(f"readings longer than a slot of {1_440 // slots} minutes are shared out evenly.")
     random = np.random.default_rng(seed % 2**64)
@@ -70,16 +70,12 @@ def _patterns(home: HouseholdReadings, weekly: bool) -> list[Floats]:
     return [home.on_weekday(weekday) for weekday in range(7)] if weekly else [home.kwh]
 
 
-def _with_whole_weeks(
-    homes: list[HouseholdReadings], name: str, warnings: list[str]
-) -> list[HouseholdReadings]:
+def _whole_weeks(homes: list[HouseholdReadings], name: str, warnings: list[str]) -> list[HouseholdReadings]:
     unseen = {home.id: max(map(unseen_hours, _patterns(home, True))) for home in homes}
     short = {id_ for id_, hours in unseen.items() if hours > MOST_UNSEEN_HOURS}
     cause = "a weekly pattern needs a whole day of readings for every weekday"
     if len(short) == len(homes):
-        raise InputError(
-            f"{name}: {cause}, and no household has them. Give a whole week, or set weekly = false."
-        )
+        raise InputError(f"{name}: {cause}, and no household has them. Give a week, or set weekly = false.")
     if short:
         warnings.append(f"{name}: left out {listed(sorted(short), 20)}: {cause}.")
     if bridged := [id_ for id_, hours in unseen.items() if hours and id_ not in short]:
@@ -100,9 +96,8 @@ def _resampled(
         for pattern, days in enumerate(_patterns(home, weekly)):
             real = in_slots(np.where(np.isnan(days), mean_day(days), days), slots)
             for batch in np.split(rows, range(_BATCH, len(rows), _BATCH)):
-                load[batch, pattern] = _mixtures(
-                    real, len(batch), _WEEKDAY_DRAWS if weekly else _DRAWS, random
-                )
+                draws = _WEEKDAY_DRAWS if weekly else _DRAWS
+                load[batch, pattern] = _mixtures(real, len(batch), draws, random)
     return sorted(ids), load
 
 

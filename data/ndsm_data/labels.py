@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from ndsm_data.column_choice import TOLERANCE, choose, size
-from ndsm_data.options import ReadOptions, setting
+from ndsm_data.options import ReadOptions
 from ndsm_data.plausibility import looks_solar
 from ndsm_data.series import Choice, Floats, Flow, Ints, ReadReport, Series, excerpt, listed
 from ndsm_data.words import Meaning, meaning, plain, spaced
@@ -28,23 +28,19 @@ def names(labels: tuple[str, ...], wanted: tuple[str, ...] | None) -> bool:
     """Whether one of the labels that the user gave is this one, or whole words of it."""
     text = f" {' '.join(labels).replace('#', ' ')} "
     joined = [label.replace(" ", "") for label in labels]
-    return any(
-        f" {spaced(it).replace('#', ' ')} " in text or plain(it).replace(" ", "") in joined
-        for it in wanted or ()
-    )
+    whole = any(plain(each).replace(" ", "") in joined for each in wanted or ())
+    return whole or any(f" {spaced(each).replace('#', ' ')} " in text for each in wanted or ())
 
 
-def flow_of(
-    labels: tuple[str, ...], said: list[Meaning], column_flow: Flow, options: ReadOptions
-) -> Flow | None:
+def flow_of(labels: tuple[str, ...], said: list[Meaning], column: Flow, options: ReadOptions) -> Flow | None:
     """None for rows that are not wanted."""
     if names(labels, options.export_channel):
         return "export"
     if names(labels, options.channel):
-        return column_flow
+        return column
     if any(it.other or (it.price and not it.flow and not it.part) for it in said):
         return None
-    if column_flow == "export" or any(it.flow == "export" for it in said):
+    if column == "export" or any(it.flow == "export" for it in said):
         return "export"
     return None if options.channel else "import"
 
@@ -89,19 +85,13 @@ def _by_letter(found: list[Labelled], account: ReadReport) -> list[Labelled]:
     return found
 
 
-def _parts(
-    group: list[Labelled], has_export: bool, options: ReadOptions, account: ReadReport
-) -> list[Labelled]:
+def _parts(group: list[Labelled], exports: bool, options: ReadOptions, account: ReadReport) -> list[Labelled]:
     flow = group[0].series.flow
     if not (options.channel if flow == "import" else options.export_channel):
-        group = _narrowed(group, has_export, account)
+        group = _narrowed(group, exports, account)
     if flow == "import" and len({each.meter for each in group}) > 1:
-        account.tally(
-            "added up several meters of {count} household(s), such as {first}. If each meter is a "
-            f"household, give {setting('household_column', 'NAME')}.",
-            1,
-            listed([group[0].series.household or ""]),
-        )
+        warning = "added up several meters of {count} household(s), such as {first}."
+        account.tally(warning, 1, listed([group[0].series.household or ""]))
     return group
 
 
@@ -110,18 +100,13 @@ def _in_turns(group: list[Labelled]) -> list[Series]:
     parts = [each.series for each in group]
     if len({(part.channel, part.unit, part.offset is None) for part in parts}) > 1:
         return [_named(each) for each in group]
-    clock, values = (
-        np.concatenate([part.clock for part in parts]),
-        np.concatenate([part.values for part in parts]),
-    )
+    clock, values = (np.concatenate([getattr(part, it) for part in parts]) for it in ("clock", "values"))
     if all(_only_rises(part.clock, part.values) for part in parts) and not _only_rises(clock, values):
         return [_named(each) for each in group]
     offsets = [part.offset for part in parts if part.offset is not None]
     seconds = [part.seconds for part in parts if part.seconds is not None]
-    offset, lengths = (
-        np.concatenate(offsets) if offsets else None,
-        np.concatenate(seconds) if seconds else None,
-    )
+    offset = np.concatenate(offsets) if offsets else None
+    lengths = np.concatenate(seconds) if seconds else None
     return [replace(parts[0], clock=clock, values=values, offset=offset, seconds=lengths)]
 
 
@@ -131,30 +116,26 @@ def _only_rises(clock: Ints, values: Floats) -> bool:
 
 
 def _at_one_time(group: list[Labelled]) -> bool:
-    pairs = (
-        (a.series, b.series) for a, b in combinations(group, 2) if (a.label, a.meter) != (b.label, b.meter)
-    )
-    return any(
-        np.isin(a.clock, b.clock).sum() > min(len(a.clock), len(b.clock)) / 20 or _interleaved(a, b)
-        for a, b in pairs
-    )
+    pairs = [(a, b) for a, b in combinations(group, 2) if (a.label, a.meter) != (b.label, b.meter)]
+    return any(_interleaved(a.series, b.series) for a, b in pairs)
 
 
 def _interleaved(a: Series, b: Series) -> bool:
-    """Loggers stamp each sensor's readings apart, so those never share a stamp."""
+    if np.isin(a.clock, b.clock).sum() > min(len(a.clock), len(b.clock)) / 20:
+        return True
+    # Loggers stamp each sensor's readings apart, so those never share a stamp.
     off_minute = all(len(np.unique(each.clock % 60)) > 1 for each in (a, b))
     return bool(off_minute and a.clock.min() < b.clock.max() and b.clock.min() < a.clock.max())
 
 
-def _narrowed(group: list[Labelled], has_export: bool, account: ReadReport) -> list[Labelled]:
+def _narrowed(group: list[Labelled], exports: bool, account: ReadReport) -> list[Labelled]:
     rivals = {each.label: each for each in group}
 
     def values(label: str) -> Floats:
         series = rivals[label].series
         order, times = np.argsort(series.clock), np.sort(group[0].series.clock)[:2_000]
-        return np.interp(times, series.clock[order], series.values[order]) / (
-            1e3 if series.unit in ("W", "Wh") else 1
-        )
+        scale = 1e3 if series.unit in ("W", "Wh") else 1
+        return np.interp(times, series.clock[order], series.values[order]) / scale
 
     def option(label: str) -> str:
         """The part of a label that no other has."""
@@ -162,9 +143,8 @@ def _narrowed(group: list[Labelled], has_export: bool, account: ReadReport) -> l
         own = [part for part in each.labels if part not in others][:1] or each.labels
         return excerpt(" ".join(each.spelled[part] for part in own), 200)
 
-    kept, doubtful = choose(
-        {label: replace(meaning(label), energy=True) for label in rivals}, values, has_export
-    )
+    said = {label: replace(meaning(label), energy=True) for label in rivals}
+    kept, doubtful = choose(said, values, exports)
     total = sum(size(each.series.values) for each in group if each.label in kept) if doubtful else 0
     if sum(size(each.series.values) for each in group if each.label in doubtful) > TOLERANCE * total:
         flow, sets = group[0].series.flow, [kept, *([label] for label in doubtful[:6]), kept + doubtful]
@@ -175,9 +155,7 @@ def _narrowed(group: list[Labelled], has_export: bool, account: ReadReport) -> l
         elif not any(meaning(label).flow or meaning(label).appliance for label in rivals):
             choices += [each for each in account.alternatives if "household_column" in each]
         labels = listed(map(option, kept + doubtful))
-        raise account.error(
-            f"the rows labelled {labels} could each be the {flow}, or a part of it.", *choices
-        )
+        raise account.error(f"the rows labelled {labels} could each be the {flow}, or part of it.", *choices)
     for label in sorted(rivals.keys() - set(kept)):
         account.warn(f"skipped the rows labelled {listed([label])} in favour of {listed(kept)}.")
     return [each for each in group if each.label in kept]

@@ -54,15 +54,12 @@ def find_layout(head: Head, options: ReadOptions, account: ReadReport) -> TableL
         household = meter = None
     values = days.columns if days else [source.column for source in sources]
     if twice := [column.name for column in values if column in (household, *timing.columns)]:
-        raise account.error(
-            f"{listed(twice)} cannot hold values and also the time or the household. Name another."
-        )
+        raise account.error(f"{listed(twice)} cannot hold values and also times or ids. Name another.")
     used = {*timing.columns, *values, household, meter, *labels}
     unused = [column for column in head.columns if column not in used]
     check_titles(head, [] if named or options.unit else values, labels, account)
-    return TableLayout(
-        timing, sources, days, household, meter, labels, unused, title_unit(head), title_id(head)
-    )
+    titled = title_unit(head), title_id(head)
+    return TableLayout(timing, sources, days, household, meter, labels, unused, *titled)
 
 
 def _days_and_timing(
@@ -80,17 +77,13 @@ def _days_and_timing(
 def _check_times_of_day(timing: TimeColumns, account: ReadReport) -> None:
     shapes = [shape_of(cell) for cell in timing.dates[0].filled]
     if not timing.varies_within_days and not any(shape and shape.has_time for shape in shapes):
-        raise account.no_readings(
-            f"{listed([timing.dates[0].name])} has dates but no times of day, so these are daily totals or "
-            "coarser. Download readings for every hour or finer."
-        )
+        problem = f"{listed([timing.dates[0].name])} has dates but no times of day, so these are daily totals"
+        raise account.no_readings(f"{problem} or coarser. Download readings for every hour or finer.")
 
 
 def _counts_rows(column: Column, timing: TimeColumns) -> bool:
     """A row number, or a row's own id: never the same twice, although time moves on."""
-    is_id = column.name == "column 1" or re.fullmatch(
-        r"#|id|n[or]\.?|index( level 0)?|row|unnamed: 0", column.said
-    )
+    is_id = re.fullmatch(r"column 1|#|id|n[or]\.?|index( level 0)?|row|unnamed: 0", column.said)
     moves = any(len(each.filled) > 1 for each in timing.columns)
     if not is_id or not moves or len(column.filled) < len(column.cells):
         return False
@@ -105,20 +98,15 @@ def _id_columns(
 ) -> tuple[Column | None, Column | None, list[Column]]:
     """The household's column, the meter's, and all that hold ids."""
     numeric = [column for column in free if column.kind == "number"]
-    ranks = {
-        column: rank
-        for column in free[:200]
-        if (rank := _id_rank(column)) is not None and _holds_ids(column, has_values or len(numeric) > 1)
-    }
+    ranked = {column: rank for column in free[:200] if (rank := _id_rank(column)) is not None}
+    ranks = {it: rank for it, rank in ranked.items() if _holds_ids(it, has_values or len(numeric) > 1)}
     if options.household_column:
         household = head.find(options.household_column, "household_column", account)
     elif ranks and options.layout != "wide":
         household = min(ranks, key=lambda column: (ranks[column], -len(column.filled)))
     else:
         return None, None, [column for column in ranks if column.kind == "text"]
-    meters = [
-        column for column, rank in ranks.items() if rank == words.METER_RANK and column is not household
-    ]
+    meters = [each for each, rank in ranks.items() if rank == words.METER_RANK and each is not household]
     return household, next(iter(meters), None), [household, *ranks]
 
 
@@ -135,9 +123,8 @@ def _id_rank(column: Column) -> int | None:
 
 def _holds_ids(column: Column, other_numbers: bool) -> bool:
     if column.kind != "number":
-        return column.kind == "text" and not all(
-            meaning(cell).says_energy and not re.search(r"\d", cell) for cell in column.filled
-        )
+        labels = (meaning(cell).says_energy and not re.search(r"\d", cell) for cell in column.filled)
+        return column.kind == "text" and not all(labels)
     said = meaning(column.name)
     whole = all(re.fullmatch(r"[\d\s'\"=]+([.,]0)?|\d[.,]\d+[eE]\+\d\d", cell) for cell in column.filled[:50])
     numbered = re.search(r"\d|\s[a-z]$", column.said)
@@ -162,11 +149,8 @@ def _is_label(column: Column, options: ReadOptions) -> bool:
         return False
     said = [meaning(cell) for cell in cells]
     telling = sum(bool(it.says_energy or it.other or it.part or it.price or it.appliance) for it in said)
-    return (
-        bool(by_header)
-        or telling >= len(cells) / 2
-        or any(words.plain(cell) in words.ELECTRICITY for cell in cells)
-    )
+    electric = any(words.plain(cell) in words.ELECTRICITY for cell in cells)
+    return bool(by_header) or telling >= len(cells) / 2 or electric
 
 
 def _is_remark(column: Column, head: Head, timing: TimeColumns) -> bool:

@@ -53,10 +53,8 @@ def with_calendar(sheet: Sheet, head: Head, account: ReadReport) -> Sheet:
         return sheet
     rows = [row for row in sheet.rows() if row[0] >= head.first_line and any(row[1])]
     try:
-        months, hours, weekdays = (
-            np.array([float(cells[n or 0]) for _, cells in rows], int)
-            for n in (month, hour, month if weekday is None else weekday)
-        )
+        places = (month, hour, month if weekday is None else weekday)
+        months, hours, weekdays = (np.array([float(row[1][n]) for row in rows], int) for n in places)
         days = np.r_[0, np.cumsum(np.diff(hours) < 0)]
         turn, plain_day = (months != months[0]).argmax(), (weekdays <= 7).argmax()
         firsts = [date(year, months[turn], 1) - timedelta(int(days[turn])) for year in range(2022, 2008, -1)]
@@ -64,13 +62,9 @@ def with_calendar(sheet: Sheet, head: Head, account: ReadReport) -> Sheet:
         return sheet
     if weekday is None and (months[1:] != months[:-1]).sum() == days[-1]:
         return sheet  # a typical day for each month
-    fitting = (
-        it for it in firsts if (it + timedelta(int(days[plain_day]))).isoweekday() == weekdays[plain_day]
-    )
+    fitting = (it for it in firsts if (it.weekday() + days[plain_day]) % 7 + 1 == weekdays[plain_day])
     first = firsts[0] if weekday is None else next(fitting, firsts[0])
     account.warn(f"has no dates, so its rows were taken as days in a row from {first}.")
-    dated_rows = [
-        (n, [*cells, str(first + timedelta(day))])
-        for (n, cells), day in zip(rows, days.tolist(), strict=True)
-    ]
+    dates = (str(first + timedelta(day)) for day in days.tolist())
+    dated_rows = [(line, [*cells, day]) for (line, cells), day in zip(rows, dates, strict=True)]
     return sheet.holding([(0, [*(column.name for column in head.columns), "date"]), *dated_rows])

@@ -40,9 +40,7 @@ def read_nem12(rows: Iterable[Row], options: ReadOptions, account: ReadReport) -
         if "".join(cells).strip():
             reader.add(line, [cell.strip() for cell in cells])
     if reader.ignored:
-        account.skipped.append(
-            f"the channel(s) {listed(sorted(reader.ignored))}, which are not imported energy"
-        )
+        account.skipped.append(f"the channel(s) {listed(sorted(reader.ignored))}, which are not import")
     for flow in ("import", "export"):
         if suffixes := sorted({suffix for (_, suffix), each in reader.channels.items() if each.flow == flow}):
             account.note("channels", f"{flow}: {listed(suffixes)}")
@@ -61,9 +59,7 @@ class _Reader:
     def add(self, line: int, cells: list[str]) -> None:
         kind = cells[0]
         if kind == "250" or (kind == "100" and "NEM13" in "".join(cells[1:2]).upper()):
-            raise self.account.no_readings(
-                "a NEM13 file holds totals between visits to the meter. Ask for NEM12 interval data."
-            )
+            raise self.account.no_readings("a NEM13 file holds only totals. Ask for NEM12 interval data.")
         if kind == "200":
             self._open(line, cells)
         elif kind == "300":
@@ -71,16 +67,12 @@ class _Reader:
         elif kind == "400":
             self._mark_nulls(line, cells)
         elif kind not in ("100", "500", "900"):
-            self.account.tally(
-                "skipped {count} row(s) that are not NEM12, the first on {first}.", 1, f"line {line}"
-            )
+            self.account.tally("skipped {count} row(s) that are not NEM12, from line {first}.", 1, str(line))
 
     def _open(self, line: int, cells: list[str]) -> None:
         if len(cells) < 9 or not re.fullmatch(r"0*[1-9]\d?", cells[8]) or 60 % int(cells[8]) or not cells[1]:
-            raise self.account.error(
-                f"line {line}: a 200 row needs the NMI in field 2 and an interval of up to 60 minutes in "
-                "field 9. Download the file again."
-            )
+            needs = "the NMI in field 2 and an interval of up to 60 minutes in field 9"
+            raise self.account.error(f"line {line}: a 200 row needs {needs}. Download the file again.")
         self.minutes, suffix = int(cells[8]), cells[4].upper()
         unit = self.options.unit if meaning(cells[7]).unit and self.options.unit else meaning(cells[7]).unit
         flow = self._flow(suffix)
@@ -105,9 +97,7 @@ class _Reader:
 
     def _add_day(self, line: int, cells: list[str]) -> None:
         if not self.minutes:
-            raise self.account.error(
-                f"line {line}: a 300 row comes before any 200 row. Download the file again."
-            )
+            raise self.account.error(f"line {line}: a 300 row comes before any 200 row. Download it again.")
         if not self.channel:
             return
         expected = 1_440 // self.minutes
@@ -125,21 +115,15 @@ class _Reader:
         day = self._date(line, cells[1])
         earlier = self.channel.days.get(day)
         if earlier is not None and not np.array_equal(earlier, values, equal_nan=True):
-            self.account.tally(
-                "{count} day(s) of a channel stand twice with different values, the first on {first}. "
-                "The later one counts.",
-                1,
-                f"line {line}",
-            )
+            warning = "{count} day(s) of a channel stand twice with different values, the first on {first}."
+            self.account.tally(f"{warning} The later one counts.", 1, f"line {line}")
         self.channel.days[day] = self.day = values
 
     def _date(self, line: int, text: str) -> int:
         try:
             day = date.fromisoformat(text[:10] if "-" in text else text[:8])
         except ValueError:
-            raise self.account.error(
-                f"line {line}: {listed([text])} is not a date such as 20240301."
-            ) from None
+            raise self.account.error(f"line {line}: {listed([text])} is not a date like 20240301.") from None
         return (day - date(1970, 1, 1)).days
 
     def _values(self, line: int, cells: list[str]) -> Floats:
@@ -149,20 +133,15 @@ class _Reader:
             values = np.array([_number(cell) for cell in cells])
         for place in np.flatnonzero(~(np.abs(values) < limits.VALUE)):
             values[place] = np.nan
-            self.account.tally(
-                "skipped {count} value(s) that are not numbers, the first on {first}.",
-                not is_gap(cells[place]),
-                f"line {line}",
-            )
+            warning = "skipped {count} value(s) that are not numbers, the first on {first}."
+            self.account.tally(warning, not is_gap(cells[place]), f"line {line}")
         return values
 
     def _mark_nulls(self, line: int, cells: list[str]) -> None:
         """Quality N means that the zeros in these intervals are no readings."""
         if self.day is not None and len(cells) > 3 and cells[3].upper() == "N":
             if not all(re.fullmatch(r"[1-9]\d{0,3}", cell) for cell in cells[1:3]):
-                raise self.account.error(
-                    f"line {line}: a 400 row needs its first and last interval's numbers."
-                )
+                raise self.account.error(f"line {line}: a 400 row needs its first and last interval.")
             self.day[int(cells[1]) - 1 : int(cells[2])] = np.nan
 
 

@@ -49,15 +49,13 @@ def unit_after(text: str) -> str:
 class Numbers:
     """Reads one table's values. The first values that show a decimal mark settle it for the table."""
 
-    def __init__(
-        self, account: ReadReport, decimal: Decimal | None, usual: str | None, small_unit: bool
-    ) -> None:
+    def __init__(self, account: ReadReport, decimal: Decimal | None, usual: str | None, small: bool) -> None:
         self.account = account
         self.mark = {"point": ".", "comma": ",", None: None}[decimal]
         self.usual = usual
         self.unit: str | None = None
         # In kWh, a lone 1,234 among values such as 0.5 is a slip and not a thousand.
-        self.thousands_likely = small_unit or decimal is not None
+        self.thousands_likely = small or decimal is not None
 
     def parse(self, texts: Sequence[str]) -> tuple[Floats, Mask]:
         """The values, NaN for a gap, and which texts are neither a number nor a gap."""
@@ -81,10 +79,9 @@ class Numbers:
         hundreds = any(len(number) == 3 and number.isdigit() for number in numbers)
         if mark == self.usual or not (self.thousands_likely or hundreds):
             return mark
-        raise self.account.error(
-            f"in {marked[0]} the mark may be a decimal mark or a thousands separator, and no value decides.",
-            *({"decimal": each} for each in (("comma", "point") if mark == "." else ("point", "comma"))),
-        )
+        problem = f"in {marked[0]} the mark may be a decimal mark or a thousands separator."
+        marks = ("comma", "point") if mark == "." else ("point", "comma")
+        raise self.account.error(problem, *({"decimal": each} for each in marks))
 
     def _value(self, match: re.Match[str]) -> float:
         number, mark = match[1], self.mark or "."

@@ -77,6 +77,13 @@ _Name = Annotated[str, BeforeValidator(_text)]
 _Names = Annotated[tuple[str, ...], BeforeValidator(_texts)]
 _Zone = Annotated[str, AfterValidator(_zone_name)]
 _DAY_FIRST = {"dayfirst": "dmy", "ddmmyyyy": "dmy", "monthfirst": "mdy", "mmddyyyy": "mdy"}
+_Layout = Annotated[Layout, _any_case(Layout)]
+_Readings = Annotated[Readings, _any_case(Readings)]
+_DateOrder = Annotated[DateOrder, _any_case(DateOrder, **_DAY_FIRST)]
+
+
+def _help(description: str) -> Any:
+    return Field(None, description=description)
 
 
 class ReadOptions(BaseModel):
@@ -84,64 +91,33 @@ class ReadOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    first_day: date | None = Field(None, description="Use readings from this day on, such as 2024-03-01.")
-    last_day: date | None = Field(None, description="Use readings up to and including this day.")
-    select: _Names | None = Field(
-        None, description="Use only these households: ids, or globs such as MAC00*."
-    )
-    one_household: bool | None = Field(None, description="Take all the readings as one household's.")
-    layout: Annotated[Layout, _any_case(Layout)] | None = Field(
-        None,
-        description="long: a row for each reading; days: a row for each day; wide: a column a household.",
-    )
-    sheet: _Name | None = Field(None, description="The sheet of a workbook to read.")
-    column: _Names | None = Field(
-        None, description="The column of imported energy, by header or by number from 1. Several add up."
-    )
-    export_column: _Names | None = Field(None, description="The column of exported energy.")
-    time_column: _Names | None = Field(
-        None, description="The column of time stamps, or two: the date's and the time's."
-    )
-    household_column: _Name | None = Field(None, description="The column that names each row's household.")
-    channel: _Names | None = Field(
-        None, description="Count only rows with this label as import, such as E1. Several add up."
-    )
-    export_channel: _Names | None = Field(None, description="Count rows with this label as export.")
-    unit: Annotated[Unit, _any_case(Unit)] | None = Field(
-        None, description="The values' unit: kWh, Wh, MWh, kW or W."
-    )
-    readings: Annotated[Readings, _any_case(Readings)] | None = Field(
-        None, description="interval: each value is one interval's; cumulative: values are a running register."
-    )
-    import_sign: Annotated[Sign, _any_case(Sign)] | None = Field(
-        None, description="The sign of imported energy: positive or negative. The other sign is export."
-    )
-    decimal: Annotated[Decimal, _any_case(Decimal)] | None = Field(
-        None, description="The decimal mark: point or comma."
-    )
-    date_order: Annotated[DateOrder, _any_case(DateOrder, **_DAY_FIRST)] | None = Field(
-        None, description="The order in a date such as 3/4/24: dmy, mdy or ymd."
-    )
-    stamp: Annotated[Stamp, _any_case(Stamp)] | None = Field(
-        None, description="Whether a time stamp marks the start or the end of its interval."
-    )
-    interval_minutes: Annotated[int, Field(ge=1, le=60)] | None = Field(
-        None, description="The minutes that one reading of a table covers, 1 to 60."
-    )
-    timezone: _Zone | None = Field(
-        None, description="The households' time zone, such as Europe/London. UTC stamps are moved to it."
-    )
-    stamp_timezone: _Zone | None = Field(
-        None, description="The time zone of stamps that state none, if it is not the households' own."
-    )
+    first_day: date | None = _help("Use readings from this day on, such as 2024-03-01.")
+    last_day: date | None = _help("Use readings up to and including this day.")
+    select: _Names | None = _help("Use only these households: ids, or globs such as MAC00*.")
+    one_household: bool | None = _help("Take all the readings as one household's.")
+    layout: _Layout | None = _help("long: a row a reading; days: a row a day; wide: a column a household.")
+    sheet: _Name | None = _help("The sheet of a workbook to read.")
+    column: _Names | None = _help("The column of import, by header or by number from 1. Several add up.")
+    export_column: _Names | None = _help("The column of exported energy.")
+    time_column: _Names | None = _help("The column of time stamps, or two: the date's and the time's.")
+    household_column: _Name | None = _help("The column that names each row's household.")
+    channel: _Names | None = _help("Count only rows with this label as import, such as E1. Several add up.")
+    export_channel: _Names | None = _help("Count rows with this label as export.")
+    unit: Annotated[Unit, _any_case(Unit)] | None = _help("The values' unit: kWh, Wh, MWh, kW or W.")
+    readings: _Readings | None = _help("interval: each value is one interval's; cumulative: a register.")
+    import_sign: Annotated[Sign, _any_case(Sign)] | None = _help("The sign of import: positive or negative.")
+    decimal: Annotated[Decimal, _any_case(Decimal)] | None = _help("The decimal mark: point or comma.")
+    date_order: _DateOrder | None = _help("The order in a date such as 3/4/24: dmy, mdy or ymd.")
+    stamp: Annotated[Stamp, _any_case(Stamp)] | None = _help("A stamp marks an interval's start or end.")
+    interval_minutes: Annotated[int, Field(ge=1, le=60)] | None = _help("The minutes of a reading, 1 to 60.")
+    timezone: _Zone | None = _help("The households' time zone, such as Europe/London. UTC is moved to it.")
+    stamp_timezone: _Zone | None = _help("The zone of stamps that state none, if it is not the households'.")
 
     @model_validator(mode="after")
     def _check_reading_options(self) -> Self:
         if self.first_day and self.last_day and self.first_day > self.last_day:
             raise ValueError(f"first_day {self.first_day} is after last_day {self.last_day}. Swap them.")
         if self.stamp_timezone and not self.timezone:
-            raise ValueError(
-                "stamp_timezone needs the households' own time zone to move the stamps to. "
-                f"Give {setting('timezone', 'Europe/London')}."
-            )
+            remedy = f"Give {setting('timezone', 'Europe/London')}."
+            raise ValueError(f"stamp_timezone needs the households' own zone to move the stamps to. {remedy}")
         return self

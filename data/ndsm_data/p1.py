@@ -55,11 +55,8 @@ def _readings(file: File, account: ReadReport) -> Iterator[tuple[str, str, list[
     from dsmr_parser.parsers import CosemParser, TelegramParser, ValueParser
 
     registers = [f"1-0:{flow}.8.{tariff}" for flow in (1, 2) for tariff in range(5)]
-    objects = [
-        {"obis_reference": re.escape(code) + r"\(.+?\)", "value_name": code}
-        | {"value_parser": CosemParser(ValueParser(str))}
-        for code in ("0-0:1.0.0", "0-0:96.1.1", *registers)
-    ]
+    codes, text_in = ("0-0:1.0.0", "0-0:96.1.1", *registers), CosemParser(ValueParser(str))
+    objects = [{"obis_reference": rf"{it}\(.*?\)", "value_name": it, "value_parser": text_in} for it in codes]
     parser, checked = TelegramParser({"checksum_support": False, "objects": objects}), False
     for number, (telegram, checksum) in enumerate(_telegrams(file, account), 1):
         checked, place = checked or bool(checksum), f"number {number}"
@@ -69,14 +66,11 @@ def _readings(file: File, account: ReadReport) -> Iterator[tuple[str, str, list[
         try:
             fields = dict(parser.parse(telegram, throw_ex=False))
             kwh = [
-                float(it.value) / _PER_KWH[it.unit.lower()] if (it := fields.get(code)) else 0
-                for code in registers
+                float(it.value) / _PER_KWH[it.unit.lower()] if it else 0 for it in map(fields.get, registers)
             ]
             yield getattr(fields.get("0-0:96.1.1"), "value", None) or "", fields["0-0:1.0.0"].value[:13], kwh
         except (AttributeError, KeyError, TypeError, ValueError):
-            account.tally(
-                "skipped {count} telegram(s) with no stamp or a wrong unit, first {first}.", 1, place
-            )
+            account.tally("skipped {count} telegram(s) with no stamp or a bad unit, first {first}.", 1, place)
 
 
 def _telegrams(file: File, account: ReadReport) -> Iterator[tuple[str, str]]:
@@ -85,9 +79,7 @@ def _telegrams(file: File, account: ReadReport) -> Iterator[tuple[str, str]]:
     for block in text.blocks(file):
         log, end = rest + "\n".join(text.lines(block)) + "\n", 0
         for match in _TELEGRAM.finditer(log):
-            account.tally(
-                "skipped {count} telegram(s) that are cut off.", ":1.8." in log[end : match.start()]
-            )
+            account.tally("skipped {count} cut-off telegram(s).", ":1.8." in log[end : match.start()])
             end = match.end()
             yield match[1].replace("\n", "\r\n"), match[2]
         rest = log[end:][-20_000:]

@@ -1,5 +1,6 @@
 """A Parquet file as a sheet, with the columns' names in line 1."""
 
+import re
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -31,9 +32,7 @@ class ParquetSheet(Sheet):
             chunk = Chunk(line + np.arange(len(batch)), {})
             for place in (*request.texts, *request.values):
                 column = batch.column(place)
-                if place in request.values and str(column.type).startswith(
-                    ("int", "uint", "float", "double")
-                ):
+                if place in request.values and re.match("u?int|float|double", str(column.type)):
                     values = column.to_numpy(zero_copy_only=False).astype(np.float64)
                     if not (np.abs(values) >= limits.VALUE).any():
                         chunk.numbers[place] = values

@@ -1,6 +1,7 @@
 """Whether signs and sizes suit a home. A wrong unit or sign shows here."""
 
 from dataclasses import replace
+from math import log
 
 import numpy as np
 
@@ -30,11 +31,8 @@ def by_sign(run: EnergySeries, options: ReadOptions, account: ReadReport) -> lis
         return [run]
     night = run.kwh[run.start % DAY < 4 * HOUR]
     if not options.import_sign and (run.kwh.max() <= 0 or np.count_nonzero(night < 0) > len(night) / 2):
-        raise account.error(
-            "the values are negative even at night, so the minus sign may mark import and not export.",
-            {"import_sign": "negative"},
-            {"import_sign": "positive"},
-        )
+        problem = "the values are negative even at night, so the minus sign may mark import and not export."
+        raise account.error(problem, {"import_sign": "negative"}, {"import_sign": "positive"})
     sign = "positive" if options.import_sign == "negative" else "negative"
     account.tally(f"took {{count}} {sign} value(s) as export.", int(np.count_nonzero(run.kwh < 0)))
     exported = replace(run, flow="export", from_net=True, kwh=np.maximum(-run.kwh, 0))
@@ -52,14 +50,9 @@ def check_sizes(runs: list[EnergySeries], account: ReadReport) -> float:
     if odd.mean() > 0.5:
         account.implausible = f"a mean of {example} is unlike a home's"
     for run, peak in zip(runs, np.maximum.reduceat(kwh, starts).tolist(), strict=True):
-        if (
-            peak * HOUR > _SPIKE_KW * run.step
-            and peak / run.seconds[n := run.kwh.argmax()] * HOUR > _SPIKE_KW
-            and peak > 20 * np.median(run.kwh)
-        ):
-            warning = (
-                "{count} series have a spike, such as {first}. It counts, so delete it if it is a fault."
-            )
+        n = run.kwh.argmax() if peak * HOUR > _SPIKE_KW * run.step else None
+        if n is not None and peak / run.seconds[n] * HOUR > _SPIKE_KW and peak > 20 * np.median(run.kwh):
+            warning = "{count} series have a spike, such as {first}. It counts, so delete it if it is false."
             account.tally(warning, 1, f"{peak:,.0f} kWh at {moment(run.start[n])}{_of(run)}")
     return float(np.median(means))
 
@@ -81,13 +74,9 @@ def check_assumed(series: Series, unit: Unit, hours: float, mean_kw: float, acco
     may_be_kw = unit == "kWh" and hours < 1 and not series.named_energy
     if mean_kw > (doubt_kw if may_be_kw else MOST_KW):
         kw = {"kWh": mean_kw, "Wh": mean_kw / 1e3, "kW": mean_kw * hours, "W": mean_kw * hours / 1e3}
-        likely = sorted(
-            (it for it in kw if 0.01 < kw[it] < 300), key=lambda it: abs(np.log(kw[it] / _USUAL_KW))
-        )
-        raise account.error(
-            f"states no unit, and in {unit} a household would use {24 * mean_kw:,.0f} kWh a day.",
-            *({"unit": each} for each in likely or kw),
-        )
+        likely = sorted((it for it in kw if 0.01 < kw[it] < 300), key=lambda it: abs(log(kw[it] / _USUAL_KW)))
+        problem = f"states no unit, and in {unit} a household would use {24 * mean_kw:,.0f} kWh a day."
+        raise account.error(problem, *({"unit": each} for each in likely or kw))
     account.note("unit", f"{unit} (assumed)")
     other = f" If they are mean kW, the energy is {1 / hours:g} times less: give {setting('unit', 'kW')}."
     account.warn(f"states no unit for its values, so {unit} is assumed.{other * may_be_kw}")

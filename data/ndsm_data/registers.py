@@ -4,7 +4,7 @@ import numpy as np
 
 from ndsm_data.options import setting
 from ndsm_data.plausibility import MOST_KW
-from ndsm_data.series import HOUR, Floats, ReadReport, Series, moment
+from ndsm_data.series import HOUR, Floats, ReadReport, Series
 from ndsm_data.timeline import ReadingTimeline
 
 # A mean power that few homes draw.
@@ -34,14 +34,10 @@ def settle_doubt(values: Floats, mean_kw: float, account: ReadReport) -> None:
         problem = "the values nearly only rise, so they may be a running register or each interval's energy."
         raise account.error(problem, {"readings": "cumulative"}, {"readings": "interval"})
     flag = setting("readings", "cumulative")
-    account.warn(
-        f"the values nearly only rise, but were read as each interval's. For a register, give {flag}."
-    )
+    account.warn(f"the values nearly only rise, but were read as intervals'. For a register, give {flag}.")
 
 
-def differences(
-    line: ReadingTimeline, most_rate: float, account: ReadReport
-) -> tuple[ReadingTimeline, Floats]:
+def differences(line: ReadingTimeline, most_kw: float, account: ReadReport) -> tuple[ReadingTimeline, Floats]:
     """The register without its dropouts, and its advance from each reading to the next: NaN where unknown."""
     line = _without_dropouts(line, account)
     advance, hours = np.diff(line.values), np.diff(line.instant) / HOUR
@@ -50,17 +46,14 @@ def differences(
         return line, np.where(advance < 0, np.nan, advance)
     usual = np.quantile(rates, 0.9, method="lower")
     leaps = (advance / hours > 200 * usual) & (advance > 0.01 * line.values[:-1])
-    leaps |= advance / hours > max(most_rate, 5 * usual)
+    leaps |= advance / hours > max(most_kw, 5 * usual)
     falls = advance < 0
     # A register that starts again from zero shows what was used since then.
     most = np.max((advance / hours)[~leaps], initial=0) * hours
     restarted = falls & (line.values[1:] > 0) & (line.values[1:] <= most) & (line.values[1:] < -advance)
     odd = falls | leaps
-    account.tally(
-        "the register jumped or was reset or replaced {count} time(s), first after {first}. No jump counts.",
-        int(np.count_nonzero(odd)),
-        moment((line.instant + line.shift)[odd.argmax()]),
-    )
+    warning = "the register jumped or was reset or replaced {count} time(s), first after {first}."
+    account.mark(f"{warning} No jump counts.", odd, line.wall)
     return line, np.where(restarted, line.values[1:], np.where(odd, np.nan, advance))
 
 
@@ -73,9 +66,6 @@ def _without_dropouts(line: ReadingTimeline, account: ReadReport) -> ReadingTime
     dropped = (values == 0) & (before > 0) & (after >= before)
     stray = (values[1:-1] < values[:-2]) | (values[1:-1] > values[2:])
     dropped[1:-1] |= stray & (values[2:] >= values[:-2]) & (values[:-2] > 0)
-    account.tally(
-        "skipped {count} register value(s) that dip or leap and come back, the first at {first}.",
-        int(np.count_nonzero(dropped)),
-        moment((line.instant + line.shift)[dropped.argmax()]),
-    )
+    warning = "skipped {count} register value(s) that dip or leap and come back, the first at {first}."
+    account.mark(warning, dropped, line.wall)
     return line[~dropped]

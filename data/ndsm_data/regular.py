@@ -13,26 +13,19 @@ def are_regular(found: list[Series], step: int) -> Iterator[bool]:
     count = 1 + 100_000 // len(found[0].values)
     for batch in (found[first : first + count] for first in range(0, len(found), count)):
         lengths = np.array([len(each.values) for each in batch])
-        clock, values = (
-            np.concatenate([it.clock for it in batch]),
-            np.concatenate([it.values for it in batch]),
-        )
+        clock, values = (np.concatenate([getattr(each, it) for each in batch]) for it in ("clock", "values"))
         starts = np.cumsum(lengths) - lengths
         steps, moves = np.diff(clock, prepend=0), np.diff(values, prepend=0)
         steps[starts], moves[starts] = step, 0
         odd, gaps = values < 0, np.flatnonzero(steps != step)
         # A gap of an hour may be a change of the clocks, and like gaps in a row a change of the interval.
         long = steps[gaps]
-        odd[gaps] |= (
-            (long <= 0) | (long % step != 0) | (long == step + HOUR) & is_spring_change(clock[gaps] // DAY)
-        )
+        spring = (long == step + HOUR) & is_spring_change(clock[gaps] // DAY)
+        odd[gaps] |= (long <= 0) | (long % step != 0) | spring
         odd[gaps] |= (long == steps[gaps - 1]) & (long == steps[gaps - 2])
         odd[starts] |= clock[starts] % step != 0
         odd[starts] |= [it.offset is not None and it.offset.min() != it.offset.max() for it in batch]
-        falls, rises, uneven = (
-            np.add.reduceat(it, starts, dtype=int) for it in (moves < 0, moves > 0, steps != step)
-        )
+        falls, rises = (np.add.reduceat(each, starts, dtype=np.int32) for each in (moves < 0, moves > 0))
+        even = np.diff(np.searchsorted(gaps, starts), append=len(gaps)) < lengths / 4
         varied = (falls > np.maximum(rises / 8, 1)) | (np.maximum.reduceat(values, starts) == 0)
-        yield from (
-            varied & ~np.logical_or.reduceat(odd, starts) & (uneven < lengths / 4) & (lengths > 12)
-        ).tolist()
+        yield from (varied & even & ~np.logical_or.reduceat(odd, starts) & (lengths > 12)).tolist()

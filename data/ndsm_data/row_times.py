@@ -15,6 +15,7 @@ from ndsm_data.sheets import Chunk
 from ndsm_data.timestamps import NO_OFFSET
 from ndsm_data.timing import TimeColumns
 
+_Numbers = Callable[[Column], Floats]
 _EXCEL_1970, _BEFORE_2009 = 25_569, 14_244
 # A numbered period may lie past 24:00, so until `wall_clock` its day counts double.
 NUMBERED_DAY = 2 * DAY
@@ -57,7 +58,7 @@ def row_times(chunk: Chunk, timing: TimeColumns, order: DateOrder) -> RowTimes:
     return times
 
 
-def _numeric_dates(timing: TimeColumns, numbers: Callable[[Column], Floats]) -> RowTimes:
+def _numeric_dates(timing: TimeColumns, numbers: _Numbers) -> RowTimes:
     first = numbers(timing.dates[0])
     offset = np.full(len(first), NO_OFFSET if timing.date_form in ("serial", "parts", "coded") else 0)
     if timing.date_form == "coded":
@@ -73,9 +74,7 @@ def _numeric_dates(timing: TimeColumns, numbers: Callable[[Column], Floats]) -> 
     return RowTimes(clock // DAY, clock % DAY, offset, (clock > 6e8) & (clock < 4.1e9))
 
 
-def _numeric_times(
-    timing: TimeColumns, values: Floats, numbers: Callable[[Column], Floats]
-) -> tuple[Ints, Mask]:
+def _numeric_times(timing: TimeColumns, values: Floats, numbers: _Numbers) -> tuple[Ints, Mask]:
     valid, latest = values >= 0, DAY
     if timing.time_form == "fraction":
         seconds = values * DAY

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +18,7 @@ Flow = Literal["import", "export"]
 MINUTE, HOUR, DAY = 60, 3_600, 86_400
 
 
-Choice = dict[str, object]  # values for some fields of ReadOptions
+Choice = dict[str, Any]  # values for some fields of ReadOptions
 
 
 class Refusal(InputError):
@@ -106,11 +105,14 @@ class ReadReport:
             before, first = self._tallies.get(warning, (0, first))
             self._tallies[warning] = (before + count, first)
 
+    def mark(self, warning: str, rows: Mask, clock: Ints | None = None) -> None:
+        """`tally` some rows, with the time of the first."""
+        if rows.any():
+            self.tally(warning, int(rows.sum()), "" if clock is None else moment(clock[rows.argmax()]))
+
     def all_warnings(self) -> list[str]:
-        counted = [
-            text.replace("{count}", f"{count:,}").replace("{first}", first)
-            for text, (count, first) in self._tallies.items()
-        ]
+        tallies = self._tallies.items()
+        counted = [text.replace("{count}", f"{n:,}").replace("{first}", at) for text, (n, at) in tallies]
         return [f"{self.name}: {warning}" for warning in [*self.warnings, *counted]]
 
 
@@ -127,11 +129,6 @@ def excerpt(text: str, width: int = 60) -> str:
 def listed(names: Iterable[str], most: int = 8) -> str:
     quoted = [f"'{excerpt(name)}'" for name in names]
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")
-
-
-@lru_cache(maxsize=1_024)
-def repeated(value: int, count: int) -> Ints:
-    return np.broadcast_to(np.int64(value), count)
 
 
 def commonest(values: Ints) -> int:

@@ -94,9 +94,7 @@ def chunks_of(rows: Iterable[Row], request: ColumnRequest, *, ragged: bool = Fal
         fitting, misfits = [], []
         for row in batch:
             cells = row[1]
-            if len(cells) < fewest or (
-                len(cells) > request.widest and "".join(cells[request.widest :]).strip()
-            ):
+            if len(cells) < fewest or "".join(cells[request.widest :]).strip():
                 misfits.append(row)
             else:
                 fitting.append((row[0], cells + [""] * (last + 1 - len(cells))))

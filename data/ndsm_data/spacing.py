@@ -20,25 +20,21 @@ def usual_step(instant: Ints) -> int | None:
     if step % MINUTE == 0 and np.count_nonzero(steps == step) >= len(steps) / 2:
         return step
     # Stamps that wander by seconds, or many gaps.
-    step = (
-        min(step, int(np.median(steps)))
-        if np.count_nonzero(steps == step) > len(steps) / 4
-        else int(np.median(steps))
-    )
+    median = int(np.median(steps))
+    step = min(step, median) if np.count_nonzero(steps == step) > len(steps) / 4 else median
     nearest = int(_USUAL_STEPS[np.abs(_USUAL_STEPS - step).argmin()])
     return nearest if abs(nearest - step) <= nearest / 10 else step
 
 
+def usual_length(seconds: Ints) -> int:
+    return commonest(seconds[:: max(len(seconds) // 50, 1)])
+
+
 def check_step(step: int, account: ReadReport) -> None:
     if step >= DAY - HOUR:
-        raise account.no_readings(
-            "holds daily totals or coarser ones, which say nothing of the time of day. "
-            "Download readings for every hour or finer."
-        )
+        raise account.no_readings("holds daily totals or coarser. Download readings for every hour or finer.")
     if step > HOUR:
-        raise account.no_readings(
-            f"its readings are {step // MINUTE} minutes apart, and the limit is 60. Download finer ones."
-        )
+        raise account.no_readings(f"its readings are {step // MINUTE} minutes apart. Download hourly ones.")
 
 
 def steps_between(instant: Ints, step: int) -> Ints:
@@ -57,12 +53,9 @@ def steps_between(instant: Ints, step: int) -> Ints:
 def durations(line: ReadingTimeline, step: int, stamp: Stamp, account: ReadReport) -> Ints:
     if len(line.instant) < 2 or ((steps := steps_between(line.instant, step)) == step).all():
         return np.broadcast_to(np.int64(step), line.instant.shape)
-    account.tally(
-        "the interval of {count} series changes, first at {first}. If readings are missing instead, give "
-        f"{setting('interval_minutes', 'N')}.",
-        1,
-        moment((line.instant + line.shift)[(steps != steps[0]).argmax()]),
-    )
+    warning = "the interval of {count} series changes, first at {first}. If readings are missing instead, "
+    first = moment(line.wall[(steps != steps[0]).argmax()])
+    account.tally(f"{warning}give {setting('interval_minutes', step // MINUTE)}.", 1, first)
     seconds: Ints = np.r_[steps, steps[-1]] if stamp == "start" else np.r_[steps[0], steps]
     return seconds
 
@@ -71,9 +64,7 @@ def snapped(line: ReadingTimeline, step: int, account: ReadReport) -> ReadingTim
     """With stamps moved onto their grid and strays left out. None if there is no grid."""
     if step % MINUTE:
         return None
-    grid = (
-        int(np.gcd.reduce(np.r_[step, steps_between(line.instant, step)])) if len(line.instant) > 1 else step
-    )
+    grid = int(np.gcd.reduce(np.r_[step, steps_between(line.instant, step) if len(line.instant) > 1 else 0]))
     wall = line.instant + line.shift
     phase = commonest((wall + MINUTE // 2) // MINUTE * MINUTE % grid)
     slack = max(grid // 10, MINUTE // 3)
@@ -90,11 +81,7 @@ def snapped(line: ReadingTimeline, step: int, account: ReadReport) -> ReadingTim
     strays = len(keep) - int(np.count_nonzero(keep))
     if strays > len(keep) / 10:
         return None
-    account.tally(
-        "skipped {count} reading(s) stamped between the regular times, the first at {first}.",
-        strays,
-        moment(wall[keep.argmin()]),
-    )
+    account.mark("skipped {count} reading(s) stamped between the regular times, first {first}.", ~keep, wall)
     return ReadingTimeline(instant, line.shift, line.values, line.seconds)[keep]
 
 

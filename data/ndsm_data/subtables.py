@@ -73,12 +73,8 @@ def side_by_side(sheet: Sheet, head: Head) -> list[Sheet]:
     if len(cuts) == 1:
         return [sheet]
     rows = list(sheet.rows())
-    return [
-        sheet.holding(
-            [(line, cells[a:b]) for line, cells in rows if "".join(cells[a:b]).strip()], rivalled=True
-        )
-        for a, b in pairwise([*cuts, None])
-    ]
+    tables = ([(n, cells[a:b]) for n, cells in rows if any(cells[a:b])] for a, b in pairwise([*cuts, None]))
+    return [sheet.holding(table, rivalled=True) for table in tables]
 
 
 def _stem(column: Column) -> str:

@@ -41,12 +41,10 @@ def summarise(dataset: Dataset) -> dict[str, Any]:
 def _gap_hours(home: HouseholdReadings) -> float:
     """Hours without a reading, from the first reading to the last. The hour that spring skips is not one."""
     known, per_hour = ~np.isnan(home.kwh), int(home.kwh.shape[1]) // 24
-    cells = int(home.days[-1] - home.days[0] + 1) * 24 * per_hour - int(
-        known[0].argmax() + known[-1, ::-1].argmax()
-    )
-    skipped = np.count_nonzero(
-        (~known[is_spring_change(home.days), per_hour : 4 * per_hour]).sum(axis=1) == per_hour
-    )
+    outside = int(known[0].argmax() + known[-1, ::-1].argmax())
+    cells = int(home.days[-1] - home.days[0] + 1) * 24 * per_hour - outside
+    nights = ~known[is_spring_change(home.days), per_hour : 4 * per_hour]
+    skipped = np.count_nonzero(nights.sum(axis=1) == per_hour)
     return (cells - int(np.count_nonzero(known))) / per_hour - int(skipped)
 
 

@@ -16,26 +16,16 @@ from ndsm_data.layout import TableLayout, find_layout
 from ndsm_data.missing_dates import with_calendar, with_dates
 from ndsm_data.options import ReadOptions, Unit
 from ndsm_data.row_times import wall_clock
-from ndsm_data.series import (
-    DAY,
-    HOUR,
-    Floats,
-    Flow,
-    Ints,
-    NoReadingsError,
-    ReadReport,
-    Series,
-    excerpt,
-    listed,
-    repeated,
-)
+from ndsm_data.series import DAY, HOUR, Floats, Flow, Ints, NoReadingsError, ReadReport, Series, listed
 from ndsm_data.sheets import Sheet
 from ndsm_data.subtables import side_by_side, stacked
 from ndsm_data.table_rows import RowReader, TableRows
+from ndsm_data.timeline import repeated
 from ndsm_data.timestamps import NO_OFFSET
 from ndsm_data.value_columns import Source, doubts
 from ndsm_data.words import meaning
 
+_NAMED = ("register", "power", "energy", "flow")
 # By a row's labels and its column's flow.
 Flows = dict[tuple[tuple[str, ...], Flow], Flow | None]
 
@@ -47,12 +37,8 @@ def read_table(sheet: Sheet, options: ReadOptions, account: ReadReport) -> list[
         readers = _readers([sheet.holding(rows, rivalled=True) for rows in tables], options, account)
     readers = readers or _readers([sheet], options, account)
     names = [_name(reader, len(readers) > 1) for reader in readers]
-    owners = [
-        words.owner(
-            re.sub(r"\b\d{3,4}\b", "", titles.heading(it.head, it.sheet) + " " + it.layout.values[0].name)
-        )
-        for it in readers
-    ]
+    headings = [f"{titles.heading(it.head, it.sheet)} {it.layout.values[0].name}" for it in readers]
+    owners = [words.owner(re.sub(r"\b(19|20)\d\d\b", "", heading)) for heading in headings]
     flows: Flows = {}
     found: list[Labelled] = []
     for place, (reader, name, owner) in enumerate(zip(readers, names, owners, strict=True)):
@@ -91,19 +77,15 @@ def _name(reader: RowReader, several: bool) -> str:
     """What a table's title says of all its rows, as a label would."""
     head, sheet, layout = reader.head, reader.sheet, reader.layout
     title, firm = titles.direction(head, sheet)
-    said = [
-        meaning(text)
-        for text in (layout.values[0].name, *(c for it in layout.labels for c in it.filled[:50]))
-    ]
-    if any(it.flow == "export" for it in (*said, *layout.sources)) or (
-        not firm and any(it.flow for it in said)
-    ):
+    said = [meaning(layout.values[0].name), *(meaning(c) for it in layout.labels for c in it.filled[:50])]
+    flows = {it.flow for it in said} | {it.flow for it in layout.sources if it.flow == "export"}
+    if "export" in flows or ("import" in flows and not firm):
         title = ""
     heading = titles.heading(head, sheet) if sheet.rivalled else ""
     column = layout.values[0].name if several and len(layout.values) == 1 else ""
     if meaning(title).flow == "export":
         return title
-    return excerpt(" ".join(filter(None, [heading or title * sheet.rivalled, column])), 200)
+    return " ".join(filter(None, [heading or title * sheet.rivalled, column]))
 
 
 def _told_apart(reader: RowReader) -> RowReader:
@@ -111,38 +93,27 @@ def _told_apart(reader: RowReader) -> RowReader:
     layout, account, first = reader.layout, reader.account, reader
 
     def read(**changes: Any) -> RowReader:
-        unused = [
-            each for each in layout.unused if each not in (changes.get("household"), *changes["labels"])
-        ]
-        return RowReader(
-            first.sheet, first.head, replace(layout, unused=unused, **changes), first.options, account
-        )
+        unused = [it for it in layout.unused if it not in (changes.get("household"), *changes["labels"])]
+        changed = replace(layout, unused=unused, **changes)
+        return RowReader(first.sheet, first.head, changed, first.options, account)
 
     suspects = [each for each in layout.unused if each.kind in ("text", "empty") or each.is_code]
     suspects = [each for each in suspects if not words.REMARK.search(each.said)]
     while suspects and reader.conflicts > max(4, TOLERANCE * reader.rows):
         suspects.sort(key=lambda each: len(each.filled) < 2)
         trials = (read(labels=[*reader.layout.labels, each]) for each in suspects[:6])
-        best = min(
-            (it for it in trials if len(it.groups) < it.rows / 5 + 9),
-            key=lambda it: it.conflicts,
-            default=reader,
-        )
+        fair = (trial for trial in trials if len(trial.groups) < trial.rows / 5 + 9)
+        best = min(fair, key=lambda trial: trial.conflicts, default=reader)
         if best.conflicts > 0.7 * reader.conflicts:
             return first
         reader = best
         suspects.remove(reader.layout.labels[-1])
     for column in reader.layout.labels[len(layout.labels) :] if not layout.household else ():
         cells = {labels[-1:] for _, _, labels in reader.groups}
-        if not any(meaning(cell).says_energy or meaning(cell).appliance for cell in column.filled) and (
-            len(cells) > 4 or all(map(words.owner, column.filled))
-        ):
-            account.warn(
-                f"took {listed([column.name])} as the households, because it tells apart rows of one time."
-            )
-            return read(
-                household=column, labels=[each for each in reader.layout.labels if each is not column]
-            )
+        telling = any(meaning(cell).says_energy or meaning(cell).appliance for cell in column.filled)
+        if not telling and (len(cells) > 4 or all(map(words.owner, column.filled))):
+            account.warn(f"took {listed([column.name])} as the households: it tells apart rows of one time.")
+            return read(household=column, labels=[it for it in reader.layout.labels if it is not column])
     return reader
 
 
@@ -184,17 +155,11 @@ def _labelled(reader: RowReader, name: str, owner: str | None, flows: Flows) -> 
 @lru_cache(maxsize=1_024)
 def _stated(*texts: str) -> tuple[list[Unit], dict[str, Any]]:
     said = [meaning(text) for text in texts]
-    return sorted({it.unit for it in said if it.unit}), {
-        "named_register": any(it.register for it in said),
-        "named_power": any(it.power for it in said),
-        "named_energy": any(it.energy for it in said),
-        "named_flow": any(it.flow for it in said),
-    }
+    named = {f"named_{what}": any(getattr(it, what) for it in said) for what in _NAMED}
+    return sorted({it.unit for it in said if it.unit}), named
 
 
-def _series(
-    rows: TableRows, place: int, source: Source, labels: tuple[str, ...], reader: RowReader
-) -> Series:
+def _series(rows: TableRows, place: int, source: Source, own: tuple[str, ...], reader: RowReader) -> Series:
     layout, account = reader.layout, reader.account
     clock, offset, values = rows[0], rows[1], rows[2][:, place]
     step = layout.days.step if layout.days else layout.timing.step
@@ -210,11 +175,9 @@ def _series(
         offset = None if offset is None else np.resize(offset, len(clock))
     if offset is not None and (offset == NO_OFFSET).any():
         if (offset != NO_OFFSET).any():
-            raise account.error(
-                "some time stamps state a UTC offset and others do not. Write them all alike."
-            )
+            raise account.error("some time stamps state a UTC offset and others do not. Write them alike.")
         offset = None
-    units, named = _stated(*labels, reader.numbers.unit or "", source.column.name, reader.hint)
+    units, named = _stated(*own, reader.numbers.unit or "", source.column.name, reader.hint)
     if len(units) > 1 and not reader.options.unit:
         problem = f"the header and the rows state different units, {listed(units)}."
         raise account.error(problem, *({"unit": unit} for unit in units))
@@ -230,10 +193,8 @@ def _series(
 
 def _numbered(clock: Ints, values: Floats, step: int, account: ReadReport) -> tuple[Ints, Floats]:
     clock, exists = wall_clock(clock, step)
-    account.tally(
-        "skipped {count} value(s) numbered past the end of a day on which the clocks do not go back.",
-        int(np.count_nonzero(values[~exists])),
-    )
+    warning = "skipped {count} value(s) numbered past the end of a day on which the clocks do not go back."
+    account.mark(warning, values[~exists] != 0)
     return clock[exists], values[exists]
 
 
@@ -247,18 +208,12 @@ def _midnight_ends_its_date(clock: Ints) -> Ints:
     late = late[(clock[late] % DAY == 0) & (steps[np.maximum(late - 2, 0)] > 0)]
     # The others start a day that stands twice, unless most are of this kind.
     clock[late if 2 * np.count_nonzero(steps[late] > DAY) > len(late) else late[steps[late] > DAY]] += DAY
-    return clock[::order][np.cumsum(new) - 1]
+    return np.take(clock[::order], np.cumsum(new) - 1)
 
 
 def _describe(sheet: Sheet, head: Head, layout: TableLayout, account: ReadReport) -> None:
     wide = layout.sources[0].household is not None
-    shape = (
-        "a row for each day"
-        if layout.days
-        else "a column for each household"
-        if wide
-        else "a row for each reading"
-    )
+    shape = "a column for each household" if wide else f"a row for each {'day' if layout.days else 'reading'}"
     account.note("layout", f"{shape}, in {sheet.description}")
     for role, columns in _roles(layout):
         if columns:
@@ -279,10 +234,7 @@ def _roles(layout: TableLayout) -> Iterator[tuple[str, list[Column]]]:
         yield "values", layout.values
     else:
         for flow in ("import", "export"):
-            yield (
-                flow,
-                [source.column for source in layout.sources if source.flow == flow and not source.doubtful],
-            )
+            yield flow, [it.column for it in layout.sources if it.flow == flow and not it.doubtful]
 
 
 def _describe_labels(flows: Flows, options: ReadOptions, account: ReadReport) -> None:
@@ -299,13 +251,8 @@ def _describe_labels(flows: Flows, options: ReadOptions, account: ReadReport) ->
         return
     present = [label for texts in by_flow.values() for label in texts]
     if options.channel:
-        raise account.no_readings(
-            f"no row is labelled {listed(options.channel)}. The labels are: {listed(present)}."
-        )
+        raise account.no_readings(f"no row is labelled {listed(options.channel)}, only {listed(present)}.")
     if "export" not in flows.values():
         kind = "prices" if all(meaning(label).price for label in present) else "other quantities"
-        raise account.no_readings(
-            f"holds only {kind} ({listed(present)}), not electricity readings. Download the electricity "
-            "consumption instead."
-        )
-    account.as_import += [{"channel": (excerpt(label, 200),)} for label in by_flow.get("export", [])[:4]]
+        raise account.no_readings(f"holds only {kind} ({listed(present)}). Download the electricity use.")
+    account.as_import += [{"channel": (it,)} for it in by_flow.get("export", [])[:4] if it.isprintable()]

@@ -36,9 +36,8 @@ class RowReader:
         self.numbers = _number_reader(sheet, layout, options, account)
         date = layout.timing.dates[0]
         column = sheet.chunks(head.request([date.index], [], None))
-        self.order = options.date_order or find_date_order(
-            date.filled, (chunk.texts[date.index].distinct for chunk in column), account
-        )
+        rest = (chunk.texts[date.index].distinct for chunk in column)
+        self.order = options.date_order or find_date_order(date.filled, rest, account)
         self.is_numbered = bool(layout.timing.step or (layout.days and layout.days.numbered))
         self.known_texts = {column.said for column in head.columns}
         self.known_texts |= {words.plain(cell) for column in layout.labels for cell in column.filled[:1]}
@@ -49,9 +48,8 @@ class RowReader:
         self.notes: list[tuple[int, bool]] = []  # the first lines of mere text, and whether of a total
         self.broken = self.rows = self.remarks = self.last_line = 0
         self.above = {column.index: "" for column in layout.keys if column.is_written_once}
-        self.hint = "energy" * any(
-            meaning(it.name).register and it.filled != ["0"] for it in layout.unused[:50]
-        )
+        registers = (it for it in layout.unused[:50] if meaning(it.name).register and len(it.filled) > 1)
+        self.hint = "energy" if any(registers) else ""  # beside a register, values are not power
         self._read()
 
     def _read(self) -> None:
@@ -123,17 +121,15 @@ class RowReader:
         meters = map(clean_id, cells(layout.meter)) if layout.meter else none
         spelled = [{cell: _label(each.said, cell) for cell in set(cells(each))} for each in layout.labels]
         self.spelled |= {label: cell for each in spelled for cell, label in each.items()}
-        labels = zip(
-            none,
-            *(map(it.get, cells(each)) for it, each in zip(spelled, layout.labels, strict=True)),
-            strict=True,
-        )
-        numbers = [
-            -1
-            if home == "" or (home and home.isalpha() and words.TOTAL.fullmatch(home.lower()))
-            else self.groups.setdefault((home, meter, tuple(filter(None, own))), len(self.groups))
-            for home, meter, own in zip(homes, meters, labels, strict=True)
-        ]
+        labels = [[spelled[n][cell] for cell in cells(each)] for n, each in enumerate(layout.labels)]
+        numbers = []
+        for home, meter, *own in zip(homes, meters, *labels, strict=True):
+            if home == "" or (home and home.isalpha() and words.TOTAL.fullmatch(home.lower())):
+                numbers.append(-1)
+            else:
+                numbers.append(
+                    self.groups.setdefault((home, meter, tuple(filter(None, own))), len(self.groups))
+                )
         return np.array(numbers, np.int32)[codes]
 
     def _without_place(self, chunk: Chunk, row: int, has_time: bool) -> None:
@@ -142,10 +138,9 @@ class RowReader:
             return
         cells = [texts[row] for texts in chunk.texts.values()]
         stamp = " ".join(chunk.texts[column.index][row] for column in self.layout.timing.columns)
-        has_value = any(not np.isnan(numbers[row]) for numbers in chunk.numbers.values()) or any(
-            kind_of(chunk.texts[column.index][row]) == "number"
-            for column in self.layout.values
-            if column.index in chunk.texts
+        values = [chunk.texts[each.index][row] for each in self.layout.values if each.index in chunk.texts]
+        has_value = "number" in map(kind_of, values) or any(
+            np.isfinite(it[row]) for it in chunk.numbers.values()
         )
         if not self._skip_remark(int(chunk.lines[row]), cells, has_value):
             cause = "it names no household" if has_time else f"{listed([stamp])} is not a date and time"
@@ -172,14 +167,11 @@ class RowReader:
             self.account.skipped.append(f"{self.remarks:,} row(s) of totals, notes or repeated headers")
         if among := [line for line, is_total in self.notes if line < self.last_line and not is_total]:
             more = " and later lines like it" if len(among) > 1 else ""
-            self.account.warn(
-                f"line {min(among)}: no date and value among the readings, so it was skipped{more}."
-            )
+            self.account.warn(f"line {min(among)}: no date and value, so it was skipped{more}.")
         shown = [f"line {line}: {cause}" for line, cause in sorted(self.problems)[:_SHOWN]]
         if not self.rows or self.broken > max(3, self.rows * len(self.layout.values) / 20):
-            raise self.account.error(
-                "\n  ".join(["too many rows cannot be read. Mend or delete them, starting with:", *shown])
-            )
+            problem = "too many rows cannot be read. Mend or delete them, starting with:"
+            raise self.account.error("\n  ".join([problem, *shown]))
         for problem in shown:
             self.account.warn(f"{problem}, so it was skipped.")
         self.account.tally("{count} more broken rows or values were skipped.", self.broken - len(shown))

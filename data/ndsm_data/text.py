@@ -9,12 +9,7 @@ from ndsm_data.files import File
 from ndsm_data.series import NoReadingsError
 
 BLOCK_BYTES = 4 * limits.MB
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = {"utf-32": (b"\xff\xfe\0\0", b"\0\0\xfe\xff"), "utf-16": (b"\xff\xfe", b"\xfe\xff")}
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -29,7 +24,7 @@ def _wide_encoding(file: File) -> str | None:
     head = file.head(4_096)
     if head.startswith(b"%PDF"):
         raise NoReadingsError(f"{file.name}: a PDF document. Download the readings as CSV, xlsx or XML.")
-    for mark, encoding in _MARKS:
+    for encoding, mark in _MARKS.items():
         if head.startswith(mark):
             return encoding
     even, odd = head[::2].count(0), head[1::2].count(0)
@@ -74,10 +69,8 @@ def _check_line_lengths(file: File, data: bytes) -> None:
     while len(data) - start > limits.LINE_BYTES:
         start = data.rfind(b"\n", start, start + limits.LINE_BYTES + 1) + 1
         if not start:
-            raise InputError(
-                f"{file.name}: a line is over the limit of {limits.LINE_BYTES // limits.MB} MB. "
-                "Check that this is a meter file."
-            )
+            problem = f"a line is over the limit of {limits.LINE_BYTES // limits.MB} MB"
+            raise InputError(f"{file.name}: {problem}. Check that this is a meter file.")
 
 
 def _end_of_records(data: bytes) -> int:

@@ -1,6 +1,7 @@
 """A series in the order of time: each reading once, and both halves of a repeated hour."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -17,23 +18,28 @@ class ReadingTimeline:
     values: Floats
     seconds: Ints | None
 
+    @property
+    def wall(self) -> Ints:
+        return self.instant + self.shift
+
     def __getitem__(self, rows: Ints | Mask | slice) -> "ReadingTimeline":
         seconds = None if self.seconds is None else self.seconds[rows]
         return ReadingTimeline(self.instant[rows], self.shift[rows], self.values[rows], seconds)
 
 
+@lru_cache(maxsize=1_024)
+def repeated(value: int, count: int) -> Ints:
+    return np.broadcast_to(np.int64(value), count)
+
+
 def timeline(series: Series, options: ReadOptions, account: ReadReport) -> ReadingTimeline:
-    line = ReadingTimeline(
-        series.clock, np.broadcast_to(np.int64(0), series.clock.shape), series.values, series.seconds
-    )
+    line = ReadingTimeline(series.clock, repeated(0, len(series.clock)), series.values, series.seconds)
     if series.offset is not None:
         line.shift = series.offset.astype(np.int64)
         line.instant = series.clock - line.shift
         if not options.timezone and not line.shift.any():
-            account.warn(
-                "the times are in UTC, or state no other zone, and were kept so. If the households live in "
-                f"another, give {setting('timezone', 'Europe/Paris')} with theirs."
-            )
+            guess = "the times are in UTC, or state no other zone, and were kept so. If the households live"
+            account.warn(f"{guess} in another, give {setting('timezone', 'Europe/Paris')} with theirs.")
     steps = np.diff(line.instant)
     in_order = bool((steps > 0).all())
     if not in_order:
@@ -58,9 +64,8 @@ def _seconds(index: pd.DatetimeIndex) -> Ints:
 def _in_utc(clock: Ints, name: str, second_time: Mask) -> Ints:
     """Negative for a time that does not exist."""
     naive = pd.DatetimeIndex(clock.astype("datetime64[s]"))
-    return _seconds(
-        naive.tz_localize(zone(name), ambiguous=~second_time, nonexistent="NaT").tz_convert("UTC")
-    )
+    local = naive.tz_localize(zone(name), ambiguous=~second_time, nonexistent="NaT")
+    return _seconds(local.tz_convert("UTC"))
 
 
 def _from_wall_clock(
@@ -74,12 +79,11 @@ def _from_wall_clock(
         instant = _in_utc(clock, name, again)
         missing = instant < 0
         remedy = f"If the stamps ignore summer time, give their zone with {setting('stamp_timezone', 'UTC')}."
-        account.tally(
+        warning = (
             f"{{count}} reading(s), the first at {{first}}, lie in an hour that does not exist in {name}"
-            f"{' and were skipped' if options.stamp_timezone else ''}. {remedy}",
-            int(np.count_nonzero(line.values[missing])),
-            moment(clock[missing.argmax()]),
         )
+        skipped = " and were skipped" if options.stamp_timezone else ""
+        account.mark(f"{warning}{skipped}. {remedy}", missing & (line.values != 0), clock)
         if options.stamp_timezone:
             return ReadingTimeline(instant, clock - instant, line.values, line.seconds)[~missing]
     shift = _changes(clock, again)
@@ -101,10 +105,8 @@ def _second_time(line: ReadingTimeline, zone_name: str | None) -> Mask:
         extra = (counts > np.median(counts)) & np.isin(stamps, twice[at_night])
         if not extra.any() or np.ptp(stamps[extra]) >= HOUR:
             continue
-        rows = [
-            np.searchsorted(clock, stamps[0]) + first + np.arange(count)
-            for first, count in zip(firsts[extra], counts[extra], strict=True)
-        ]
+        midnight = np.searchsorted(clock, stamps[0])
+        rows = [midnight + firsts[n] + np.arange(counts[n]) for n in np.flatnonzero(extra)]
         differ = [line.values[each] != line.values[each[0]] for each in rows]
         whole_hour = len(rows) * np.median(np.diff(stamps)) >= HOUR
         if whole_hour or any(each.any() for each in differ):
@@ -145,10 +147,7 @@ def _once(line: ReadingTimeline, series: Series, account: ReadReport) -> Reading
             "apart. Add one that names the household or the direction, or split the file. If the times lack "
             "AM and PM, or a spreadsheet has rounded the ids, download the file again."
         )
-    account.tally(
-        "{count} time(s) have two different values, the first {first}. The later row counts.",
-        conflicts,
-        first,
-    )
+    warning = "{count} time(s) have two different values, the first {first}. The later row counts."
+    account.tally(warning, conflicts, first)
     account.tally("{count} duplicate row(s) count once.", int(np.count_nonzero(same)) - conflicts)
     return line[np.r_[~same, True]]

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 from ndsm_data import timestamps, words
 from ndsm_data.header import Column, Head
@@ -12,11 +12,7 @@ from ndsm_data.series import DAY, HOUR, MINUTE, ReadReport, listed
 
 DateForm = Literal["text", "seconds", "milliseconds", "serial", "parts", "coded"]
 TimeForm = Literal["clock", "numbered", "hhmm", "fraction"]
-_RANGES: dict[DateForm, tuple[float, float]] = {
-    "seconds": (9e8, 4e9),
-    "milliseconds": (9e11, 4e12),
-    "serial": (33_000, 73_000),
-}
+_RANGES: dict[DateForm, Any] = {"seconds": (9e8, 4e9), "milliseconds": (9e11, 4e12), "serial": (33e3, 73e3)}
 
 
 @dataclass(frozen=True)
@@ -46,9 +42,7 @@ class TimeColumns:
 
     @property
     def varies_within_days(self) -> bool:
-        return self.time is not None or (
-            self.date_form != "parts" and _has_times(self.dates[0], self.date_form)
-        )
+        return bool(self.time) or (self.date_form != "parts" and _has_times(self.dates[0], self.date_form))
 
 
 def period_seconds(periods: int) -> int | None:
@@ -60,11 +54,8 @@ def period_seconds(periods: int) -> int | None:
 def find_timing(head: Head, options: ReadOptions, account: ReadReport, values: list[Column]) -> TimeColumns:
     """`values` are columns already known to hold values."""
     named = [head.find(name, "time_column", account) for name in options.time_column or ()]
-    columns = [
-        column
-        for column in head.columns
-        if column not in values and (column.index < 99 or column.kind != "number" or column in named)
-    ]
+    columns = [it for it in head.columns if it.index < 99 or it.kind != "number" or it in named]
+    columns = [column for column in columns if column not in values]
     forms = {column: form for column in columns if (form := _date_form(column, column in named))}
     if set(forms.values()) <= {"serial"} and (coded := [it for it in columns if _is_coded(it, it in named)]):
         account.warn(f"took {listed([coded[0].name])} as a day from 2009-01-01, then its half hour.")
@@ -74,9 +65,7 @@ def find_timing(head: Head, options: ReadOptions, account: ReadReport, values: l
     others = [*forms, *clocks, *(column for column in parts.values() if column)]
     dated = [column for column in named if column in forms] or list(forms)
     if named and not all(column in others for column in named):
-        raise account.error(
-            f"{listed(column.name for column in named)} holds no dates or times. Name another."
-        )
+        raise account.error(f"{listed(each.name for each in named)} holds no dates or times. Name another.")
     if dated:
         date = _best(dated, account, forms)
         timing = TimeColumns([date], forms[date], others, stamp=_role(date))
@@ -117,9 +106,8 @@ def _date_form(column: Column, named: bool) -> DateForm | None:
     if column.filled[0].strip().isdigit() and timestamps.parse(column.filled[:1], "dmy").has_date.all():
         return "text"
     numbers = sorted(_floats(column)) or [0]
-    return next(
-        (form for form, (low, high) in _RANGES.items() if low < numbers[len(numbers) // 2] < high), None
-    )
+    median = numbers[len(numbers) // 2]
+    return next((form for form, (low, high) in _RANGES.items() if low < median < high), None)
 
 
 def _time_form(column: Column, named: bool) -> TimeForm | None:
@@ -179,10 +167,8 @@ def _best(columns: list[Column], account: ReadReport, forms: dict[Column, DateFo
 
     best, *rest = sorted(columns, key=rank)
     if rest and rank(rest[0]) == rank(best) and rest[0].cells != best.cells:
-        account.warn(
-            f"took the time from {listed([best.name])}, not from {listed([rest[0].name])}. "
-            f"If that is wrong, give {setting('time_column', rest[0].index + 1)}."
-        )
+        guess = f"took the time from {listed([best.name])}, not from {listed([rest[0].name])}."
+        account.warn(f"{guess} If that is wrong, give {setting('time_column', rest[0].index + 1)}.")
     return best
 
 
@@ -201,11 +187,9 @@ def _with_time(
     if max(numbers) <= 25 and words.HOUR_NUMBER.fullmatch(time.said):
         step = step or HOUR
     if step is None:
-        raise account.error(
-            f"{listed([time.name])} numbers the periods of a day up to {max(numbers):.0f}, which does "
-            "not tell their length.",
-            *({"interval_minutes": n} for n in (60, 30, 15, 10, 5) if n * max(numbers) <= 1_500),
-        )
+        problem = f"{listed([time.name])} numbers periods up to {max(numbers):.0f}, of an unknown length."
+        lengths = (minutes for minutes in (60, 30, 15, 10, 5) if minutes * max(numbers) <= 1_500)
+        raise account.error(problem, *({"interval_minutes": minutes} for minutes in lengths))
     if options.stamp and step == HOUR:
         first = int(options.stamp == "end")
     return replace(timing, first_number=first, step=step, stamp="start")

@@ -11,7 +11,7 @@ from ndsm_data.words import meaning, plain
 
 # Words that are mostly about the download or the contract, and only at times about the energy.
 _DOWNLOAD = re.compile(
-    r"(data|daten|csv|excel|file|report)\W?export\w*|exportier\w*|export\w*\W?(dat|time|on|at|by)"
+    r"(dat(a|en)|csv|excel|file|report)\W?export\w*|export(ier\w*|\w* (dat|time|on|at|by))"
 )
 _VAGUE = re.compile(r"export\w*|generated|solar|pv|received")
 _CONTRACT = re.compile(r"tari|plan\b|rate\b|name|add?ress|\b(no|nein|non|nee|yes|ja|oui)$")
@@ -34,9 +34,8 @@ def direction(head: Head, sheet: Sheet) -> tuple[str, bool]:
             if mixed and (_BOTH.search(text) or firm.flow != "export"):
                 continue
             if it.flow and not it.price and (keyed or firm.says_energy):
-                found.append(
-                    (keyed or (": " in whole and len(cells) <= 2 and bool(firm.flow)), it.flow, cell)
-                )
+                is_value = ": " in whole and len(cells) <= 2 and bool(firm.flow)
+                found.append((keyed or is_value, it.flow, cell))
     found = [each for each in found if each[0]] or found
     if not found or (len({flow for _, flow, _ in found}) > 1 and not sheet.rivalled):
         return "", False
@@ -45,32 +44,21 @@ def direction(head: Head, sheet: Sheet) -> tuple[str, bool]:
 
 def heading(head: Head, sheet: Sheet) -> str:
     """What sets a table apart from the others in its file."""
-    lone = [
-        cells[0] for row in [[sheet.title], *head.titles] if len(cells := [c for c in row if c.strip()]) == 1
-    ]
-    telling = [
-        cell
-        for cell in lone
-        if meaning(cell).part or meaning(cell).appliance or words.GAS.search(plain(cell))
-    ]
-    harmless = [
-        cell for cell in lone if not (meaning(cell).other or meaning(cell).price or meaning(cell).flow)
-    ]
+    rows = ([cell for cell in row if cell.strip()] for row in [[sheet.title], *head.titles])
+    lone = {cells[0]: meaning(cells[0]) for cells in rows if len(cells) == 1}
+    telling = [cell for cell, it in lone.items() if it.part or it.appliance or words.GAS.search(plain(cell))]
+    harmless = [cell for cell, it in lone.items() if not (it.other or it.price or it.flow)]
     return (telling or harmless or [""])[-1].strip()
 
 
 def check_titles(head: Head, values: list[Column], labels: list[Column], account: ReadReport) -> None:
     """The header may be silent on what the title or the file's name gives away."""
-    title = " ".join(
-        [*(cell for row in head.titles[:30] for cell in row[:30]), account.name.rpartition("/")[2]]
-    )
+    title = " ".join([*(" ".join(row[:30]) for row in head.titles[:30]), account.name.rpartition("/")[2]])
     said = meaning(title)
     silent = values and not labels and not any(meaning(column.name).says_energy for column in values)
     if silent and words.PRICE_LIST.search(plain(title)) and not said.flow:
-        raise account.no_readings(
-            "its title or name says that it holds prices, and no column says energy. Download the "
-            "consumption instead, or write the unit in the header if these are readings."
-        )
+        problem = "its title or name says that it holds prices, and no column says energy."
+        raise account.no_readings(f"{problem} Download the consumption, or write kWh in the header.")
     if words.GAS.search(plain(title)) and not said.quantity and not labels:
         account.warn("its title or name mentions gas. Check that these readings are of electricity.")
 
@@ -93,9 +81,7 @@ def title_id(head: Head) -> str | None:
         for place, cell in enumerate(row):
             if (rank := words.household_rank(cell)) in (0, words.METER_RANK) and len(cell) < 30:
                 beside = row[place + 1 : place + 2] or [""]
-                near = (
-                    beside if len([each for each in row if each.strip()]) == 2 else below[place : place + 1]
-                )
+                near = beside if sum(bool(it.strip()) for it in row) == 2 else below[place : place + 1]
                 found += [(rank, id_) for id_ in map(clean_id, near) if re.fullmatch(r"\w*\d{4}\w*", id_)]
     best = {id_ for rank, id_ in found if rank == min(found)[0]}
     return best.pop() if len(best) == 1 else None

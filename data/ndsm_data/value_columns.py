@@ -13,6 +13,7 @@ from ndsm_data.options import ReadOptions
 from ndsm_data.series import Choice, Floats, Flow, NoReadingsError, ReadReport, Refusal, listed
 from ndsm_data.words import Meaning, meaning
 
+_Said = dict[Column, Meaning]
 _CODE = re.compile(r"[a-z]\d{1,3}|max")
 
 
@@ -35,10 +36,8 @@ def value_sources(
     rest = [column for column in numeric if column not in imports + exports]
     codes_are_names = not has_ids and not imports and _codes_are_names(rest)
     meanings = words.meanings([each.name for each in rest])
-    said = {
-        each: meaning("") if codes_are_names and _CODE.fullmatch(each.said) else meanings[each.name]
-        for each in rest
-    }
+    names = {each.name for each in rest if codes_are_names and _CODE.fullmatch(each.said)}
+    said = {each: meaning("") if each.name in names else meanings[each.name] for each in rest}
     said = {column: it for column, it in said.items() if not _is_other(column, it)}
     if not any(column.kind == "number" for column in (*imports, *exports, *said)):
         raise _no_energy(head, numeric, account)
@@ -68,9 +67,7 @@ def doubts(head: Head, sources: list[Source], doubtful: list[Source], account: R
     if flow == "import" and not any(it.appliance or it.part or it.total for it in said):
         choices.insert(len(choices) * (len(others) <= 6), {"layout": "wide"})
     names = listed(column.name for column in kept + others)
-    problem = (
-        f"the columns {names} could each be the {flow}ed energy, or a part of it. Delete those that are not."
-    )
+    problem = f"the columns {names} could each be the {flow}ed energy, or a part of it."
     return account.error(problem, *(choices if household is None else []))
 
 
@@ -88,9 +85,7 @@ def _values(column: Column) -> Floats:
     return values / (1e3 if meaning(column.name).unit in ("W", "Wh") else 1)
 
 
-def _sources(
-    said: dict[Column, Meaning], imports: list[Column], exports: list[Column], home: str | None
-) -> list[Source]:
+def _sources(said: _Said, imports: list[Column], exports: list[Column], home: str | None) -> list[Source]:
     """One household's."""
     if len(said) > 1:
         said = {each: it for each, it in said.items() if each.kind == "number"} or said
@@ -100,12 +95,7 @@ def _sources(
     named: dict[Flow, list[Column]] = {"import": imports, "export": exports}
     for flow, columns in named.items():
         rivals = {each: it for each, it in said.items() if _flow(it) == flow}
-        if (
-            sources
-            and (first := meaning(sources[0].column.name))
-            and (first.net or first.whole)
-            and not first.flow
-        ):
+        if sources and not (first := meaning(sources[0].column.name)).flow and (first.net or first.whole):
             # What was generated and used at home never reached the grid.
             signed = (_values(sources[0].column) < 0).any() or first.net or "grid" in sources[0].column.said
             rivals = {each: it for each, it in rivals.items() if not (it.generation and signed)}
@@ -119,52 +109,36 @@ def _by_id(said: dict[Column, Meaning], account: ReadReport) -> dict[str, list[C
     """The columns of each household, where the headers hold the ids of several."""
     groups: dict[str, list[Column]] = {}
     for column in said:
-        groups.setdefault("" if column.name.startswith("column ") else words.owner(column.name), []).append(
-            column
-        )
-    loads = {
-        key: [said[each] for each in group if _flow(said[each]) == "import"] for key, group in groups.items()
-    }
+        groups.setdefault(words.owner(re.sub(r"^column \d+$", "", column.name)), []).append(column)
+    loads = {key: [said[it] for it in group if _flow(said[it]) == "import"] for key, group in groups.items()}
     owners = {key for key, load in loads.items() if key and not all(it.appliance for it in load)}
     mains = [key for key, load in loads.items() if any(it.whole for it in load)]
     if len(owners) < 2 or (len(mains) == 1 and words.household_rank(min(owners)) is None):
         return {}
     homes: dict[str, list[Column]] = {}
     for key, group in groups.items():
-        told = [
-            it
-            for it in map(said.__getitem__, group)
-            if it.flow or it.whole or it.part or it.appliance or it.total
-        ]
+        told = [it for c in group if (it := said[c]).flow or it.whole or it.part or it.appliance or it.total]
         if not key:
             group = [each for each in group if said[each] not in told and not each.is_code]
         if not key or not told:
             for column in group:
                 homes.setdefault(_name(column), []).append(column)
         elif key in owners or not loads[key]:
-            main = [each for each in group if said[each].imported] or [
-                each for each in group if said[each] in told
-            ]
+            main = [it for it in group if said[it].imported] or [it for it in group if said[it] in told]
             names = {_name(each) for each in main if not said[each].appliance}
             name = min(names, default="")
             homes.setdefault(name if len(names) == 1 and words.owner(name) else key, []).extend(group)
         else:
-            account.warn(
-                f"skipped {listed(each.name for each in group)}: appliances with no whole household."
-            )
+            account.warn(f"skipped {listed(it.name for it in group)}: appliances with no whole household.")
     return homes
 
 
-def _by_name(
-    head: Head, said: dict[Column, Meaning], options: ReadOptions, account: ReadReport
-) -> dict[str, list[Column]]:
+def _by_name(head: Head, said: _Said, options: ReadOptions, account: ReadReport) -> dict[str, list[Column]]:
     """Several columns that are named by anything but what they measure are households."""
-    named = {
-        each: it for each, it in said.items() if not it.total and not (each.is_code and each.kind == "number")
-    }
-    if options.layout == "wide":
-        named = {each: it for each, it in said.items() if not it.total}
-    elif len(named) < 2 or not _are_names(named, [each for each in said if said[each].total]):
+    named = {each: it for each, it in said.items() if not it.total and (options.layout or not each.is_code)}
+    if not options.layout and (
+        len(named) < 2 or not _are_names(named, [it for it in said if said[it].total])
+    ):
         return {}
     homes: dict[str, list[Column]] = {}
     for column in named:
@@ -205,14 +179,8 @@ def _is_other(column: Column, said: Meaning) -> bool:
 
 def _no_energy(head: Head, numeric: list[Column], account: ReadReport) -> NoReadingsError:
     if prices := [column.name for column in numeric if meaning(column.name).price]:
-        return account.no_readings(
-            f"holds prices ({listed(prices)}), not meter readings. Download the consumption."
-        )
-    in_kwh = [
-        each for each in numeric if meaning(each.name).unit and not words.GAS.search(words.spaced(each.name))
-    ]
-    return account.no_readings(
-        f"none of the columns {listed(column.name for column in head.columns)} holds values of electrical "
-        "energy. Download the consumption.",
-        *({"column": (head.option(column),)} for column in in_kwh[:6]),
-    )
+        return account.no_readings(f"holds prices ({listed(prices)}), not readings. Download those instead.")
+    in_kwh = [it for it in numeric if meaning(it.name).unit and not words.GAS.search(it.said)]
+    names = listed(column.name for column in head.columns)
+    problem = f"none of the columns {names} holds values of electrical energy. Download the consumption."
+    return account.no_readings(problem, *({"column": (head.option(column),)} for column in in_kwh[:6]))

@@ -162,7 +162,7 @@ _KNOWN = (_FILLERS, _QUANTITY, _USED, _IMPORTED, _EXPORT, _POWER, _REGISTER, _NE
 _OWNER = re.compile(
     rf"(?:{'|'.join(each.pattern for each in HOUSEHOLD_RANKS[:3])}|\bmeter|^hh?)"
     r"[a-z]*?[\s#-]*(?:\d+[a-z]?\b|\b[a-z]\b(?<!\sw))"
-    r"|(?<!circuit )(?<!room )\b(?!\d+ ?(?:[vw]|min)\b)[a-z\d]*\d{3}[a-z\d]*"
+    r"|(?<!circuit )(?<!room )\b(?!\d+(?:[vw]| ?min)\b)[a-z\d]*\d{3}[a-z\d]*"
 )
 
 
