@@ -16,7 +16,7 @@ async def test_a_meter_opens_by_click_and_by_keyboard_and_the_page_fits_a_phone(
     await page.set_viewport_size({"width": 360, "height": 740})
     await page.emulate_media(color_scheme="dark")
     await page.get_by_role("slider").press("Home")
-    await expect(page.get_by_role("heading", name="Load on day 0")).to_be_visible()
+    await expect(page.get_by_role("heading", name="Total load on day 0")).to_be_visible()
     await page.get_by_label("A meter's history").fill("<img src=x>")
     await page.keyboard.press("Enter")
     await expect(page.locator("#not-found")).to_contain_text("<img src=x>")

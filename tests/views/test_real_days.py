@@ -122,7 +122,7 @@ async def test_a_report_sets_both_protocols_side_by_side_and_explains_a_word(pag
     await expect(run.locator(".plot.load .legend")).to_contain_text("Forecast + margin")
     await expect(run.locator(".month .day")).to_have_count(30)
     await run.locator(".month .day").nth(12).click()
-    await expect(run.get_by_role("heading", name="Load on day 12")).to_be_visible()
+    await expect(run.get_by_role("heading", name="Total load on day 12")).to_be_visible()
     await run.get_by_role("button", name="margin").click()
     await expect(page.locator("#explanation")).to_contain_text("adds to its forecast")
     await expect(page.locator(".score")).to_contain_text(f"{street.summary.scored.hindsight_bound:.2f}")

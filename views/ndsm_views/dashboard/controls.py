@@ -18,6 +18,7 @@ from ndsm_utility.mechanism_settings import NdsmSettings
 from ndsm_utility.settings import Settings
 from ndsm_views.dashboard.ledger_tail import LedgerTail
 from ndsm_views.dashboard.live import DashboardOperator, Live
+from ndsm_views.dashboard.story import Story
 from ndsm_views.history import History
 
 _MOST_DAYS_AHEAD = 200
@@ -31,14 +32,14 @@ _PUNISHED_TO_THE_END = (
 class ButtonRequest(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    action: Literal["pause", "resume", "step", "refuse", "silence"]
+    action: Literal["pause", "resume", "step", "refuse", "silence", "restart"]
     #: Without one, a fault goes to a household that is about to be asked.
     meter: str | None = None
 
 
 class Controls:
-    def __init__(self, ledger_tail: LedgerTail, live: Live) -> None:
-        self._ledger_tail, self._live = ledger_tail, live
+    def __init__(self, ledger_tail: LedgerTail, live: Live, story: Story | None) -> None:
+        self._ledger_tail, self._live, self._story = ledger_tail, live, story
         self._one_at_a_time = asyncio.Lock()
 
     def steering_operator(self) -> DashboardOperator | None:
@@ -59,6 +60,11 @@ class Controls:
 
     async def handle(self, button: ButtonRequest) -> str:
         """What was done, in words. Raises `NdsmError` with why nothing was."""
+        if button.action == "restart":
+            if not self._story:
+                raise NdsmError("Only the demo can be restarted from its page.")
+            self._story.wants_restart.set()
+            return "Starting again."
         async with self._one_at_a_time:
             if not (operator := self.steering_operator()):
                 raise NdsmError("The run is not going on, or its broker cannot be reached.")

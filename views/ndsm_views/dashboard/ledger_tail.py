@@ -70,6 +70,8 @@ class LedgerTail:
 
     def __init__(self, folder: RunFolder, on_change: Callable[[], None]) -> None:
         self.folder, self._on_change = folder, on_change
+        #: Any thread may set it, and the next poll goes over to it.
+        self.next_folder = folder
         self.history: History | None = None
         self.fleet: Fleet | None = None
         self.problem: str | None = None
@@ -91,6 +93,9 @@ class LedgerTail:
             await asyncio.sleep(min(rest, _LONGEST_REST_SECONDS))
 
     async def poll(self) -> None:
+        if self.folder is not self.next_folder:
+            self.folder, self.history, self.settled_days = self.next_folder, None, 0
+            self._on_change()
         try:
             if self.history or not is_blank(self.folder.ledger):
                 await self._read()

@@ -92,15 +92,22 @@ class Live:
         self.problem: str | None = None
         #: Why the utility gave up, if it did.
         self.failure: str | None = None
-        self.events: deque[Event] = deque(maxlen=_MOST_EVENTS)
+        self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
+        self._folder = ledger_tail.folder
+
+    def events_of_run(self) -> deque[Event]:
+        if self._folder is not self._ledger_tail.folder:
+            self._folder = self._ledger_tail.folder
+            self._events.clear()
+        return self._events
 
     def add_event(self, tone: Tone, text: str) -> None:
         price, history = self.operator.price if self.operator else None, self._ledger_tail.history
         heard = price.day + 1 if price and history and price.run == history.run else 0
         day = max(self._ledger_tail.settled_days, heard)
         event = Event(day, day, tone, text[:_LONGEST_TEXT])
-        if not self.events or self.events[-1] != event:
-            self.events.append(event)
+        if not (events := self.events_of_run()) or events[-1] != event:
+            events.append(event)
             self.on_change()
 
     async def keep_connected(self) -> None:

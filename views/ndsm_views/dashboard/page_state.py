@@ -10,6 +10,7 @@ from ndsm_lab.results.folder import RunFolder
 from ndsm_views.dashboard.controls import Controls
 from ndsm_views.dashboard.ledger_tail import LedgerTail
 from ndsm_views.dashboard.live import AccessSource, DashboardOperator, Live
+from ndsm_views.dashboard.story import Story
 from ndsm_views.dashboard.tiles import tiles
 from ndsm_views.mechanism_words import words_for
 
@@ -17,17 +18,19 @@ _FRAME_SECONDS, _KEEPALIVE_SECONDS = 0.25, 15
 
 
 class PageState:
-    def __init__(self, folder: RunFolder, source: AccessSource) -> None:
-        self._name = folder.path.resolve().name
+    def __init__(self, folder: RunFolder, source: AccessSource, story: Story | None = None) -> None:
+        self._story, self._name = story, folder.path.resolve().name
         self._frame: str | None = None
         self._changed = asyncio.Event()
         self._closed = False
         self.ledger_tail = LedgerTail(folder, self._note_change)
         self.live = Live(source, self.ledger_tail, self._note_change)
-        self.controls = Controls(self.ledger_tail, self.live)
+        self.controls = Controls(self.ledger_tail, self.live, story)
 
     async def frames(self) -> AsyncIterator[str | None]:
         """None now and then while nothing changes, so that a dead connection is noticed."""
+        if self._story:
+            self._story.has_viewer.set()
         while True:
             changed, is_last = self._changed, self._closed
             self._frame = self._frame or json.dumps(self._content(), separators=(",", ":"))
@@ -53,7 +56,7 @@ class PageState:
     def _content(self) -> dict[str, Any]:
         history, operator = self.ledger_tail.history, self.controls.steering_operator()
         events = [
-            *self.live.events,
+            *self.live.events_of_run(),
             *([*history.event_log.notable, *history.event_log.routine] if history else []),
         ]
         events.sort(key=lambda event: event.first)
@@ -65,6 +68,8 @@ class PageState:
             "name": self._name,
             "about": words and f"{words.name}: {words.rule}.",
             "alarm": history and history.alarm(score),
+            "run": history and history.run,
+            "story": None,
             "status": self._status(),
             "problem": self.ledger_tail.problem or trouble,
             "steerable": operator is not None,
@@ -73,7 +78,14 @@ class PageState:
             "tiles": [tile._asdict() for tile in tiles(history, score)] if history else [],
             "events": [vars(event) for event in reversed(events)],
             "charts": history.charts() if history else None,
-        }
+        } | (self._told(self._story) if self._story else {})
+
+    def _told(self, story: Story) -> dict[str, Any]:
+        """The changes of scene between a story's runs are nothing to worry about."""
+        caption, status = story.caption(self.ledger_tail.history), self._status()
+        if status not in ("Running", "Paused", "Failed") and not caption.ending:
+            status = "Setting the scene"
+        return {"status": status, "story": {"turns": story.turns, **caption._asdict()}}
 
     def _status(self) -> str:
         history, operator = self.ledger_tail.history, self.live.operator

@@ -22,6 +22,7 @@ from ndsm_views.dashboard.controls import ButtonRequest
 from ndsm_views.dashboard.page_state import PageState
 
 _STATIC = Path(__file__).with_name("static")
+_OWN_FILES = [_STATIC / name for name in ("story.js", "dashboard.js", "dashboard.css")]
 _MOST_BODY_BYTES = 1024
 #: plotly writes its styles into the page.
 HEADERS = [
@@ -72,7 +73,7 @@ def application(page_state: PageState, token: str, loopback: bool) -> Starlette:
     async def control(request: Request) -> Response:
         return _refusal(request, token) or await _handle_button(request, page_state)
 
-    files = [plotly_script(), *PAGE_SCRIPTS, PAGE_STYLE, _STATIC / "dashboard.js", _STATIC / "dashboard.css"]
+    files = [plotly_script(), *PAGE_SCRIPTS, PAGE_STYLE, *_OWN_FILES]
     routes = [
         _file("/", _STATIC / "index.html"),
         *(_file(f"/static/{path.name}", path) for path in files),

@@ -24,6 +24,7 @@ from ndsm_views.assets import plotly_script
 from ndsm_views.dashboard.live import AccessSource
 from ndsm_views.dashboard.page_state import PageState
 from ndsm_views.dashboard.routes import HEADERS, application, is_loopback
+from ndsm_views.dashboard.story import Story
 
 _REACHED_AT = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 _GOODBYE_SECONDS = 1
@@ -32,12 +33,12 @@ log = logging.getLogger(__name__)
 
 
 class Dashboard:
-    def __init__(self, url: str, folder: RunFolder, source: AccessSource | None) -> None:
+    def __init__(self, url: str, folder: RunFolder, source: AccessSource | None, story: Story | None) -> None:
         #: With the token in its fragment, which a browser sends to nobody.
         self.url = url
         self.ended: Future[None] = Future()
         self._access: Access | None = None
-        self.page_state = PageState(folder, source or (lambda: self._access))
+        self.page_state = PageState(folder, source or (lambda: self._access), story)
 
     @asynccontextmanager
     async def connected_to(self, access: Access) -> AsyncIterator[None]:
@@ -62,7 +63,11 @@ class Dashboard:
 
 @contextmanager
 def serving(
-    folder: RunFolder, source: AccessSource | None = None, host: str = "127.0.0.1", port: int = 0
+    folder: RunFolder,
+    source: AccessSource | None = None,
+    host: str = "127.0.0.1",
+    port: int = 0,
+    story: Story | None = None,
 ) -> Iterator[Dashboard]:
     token, stop = _token(), threading.Event()
     plotly_script()
@@ -83,7 +88,7 @@ def serving(
         log.warning("Anyone who can reach port %d can see this run, and the token travels unencrypted.", port)
     address = _REACHED_AT.get(address, address)
     origin = f"http://{f'[{address}]' if ':' in address else address}:{port}"
-    dashboard = Dashboard(f"{origin}/#token={quote(token, safe='')}", folder, source)
+    dashboard = Dashboard(f"{origin}/#token={quote(token, safe='')}", folder, source, story)
     thread = threading.Thread(target=work, args=(listener,), name="dashboard", daemon=True)
     thread.start()
     try:

@@ -3,9 +3,9 @@
 
 const byId = (id) => document.getElementById(id);
 const dialog = byId("meter");
-const charts = new RunCharts(byId("charts"), "h2", showMeter);
 const shown = { frame: null, meter: null, parts: {}, connected: false, drawing: false };
 let token = null;
+let charts = null;
 
 // The token leaves the address bar, so that a shared screen or a bookmark does not give it away.
 function takeToken() {
@@ -33,13 +33,17 @@ function drawHeader() {
   const gone = frame?.status === "Finished" ? "Finished, and its server has stopped" : "The dashboard's server does not answer";
   ifChanged("status", connected ? frame.status : gone, (text) => { byId("status").textContent = text; });
   for (const button of document.querySelectorAll("[data-action]")) {
-    button.disabled = !(connected && frame.steerable && token);
+    button.disabled = !(connected && (frame.steerable || button.id === "restart") && token);
   }
   if (!frame) return;
   // What a button was told, such as that a meter is about to refuse, is past by the end.
   ifChanged("over", frame.status === "Finished", (over) => {
     if (over && byId("answer").className === "said") byId("answer").textContent = "The run is over.";
   });
+  ifChanged("run", frame.run, () => {
+    if (byId("answer").className === "said") byId("answer").textContent = "";
+  });
+  if (frame.story) drawStory(frame.story, frame.run);
   document.title = `${frame.name}: ndsm dashboard`;
   byId("name").textContent = frame.name;
   byId("pause").textContent = frame.paused ? "Resume" : "Pause";
@@ -168,6 +172,8 @@ function listen() {
   const source = new EventSource("api/events");
   source.onmessage = ({ data }) => {
     Object.assign(shown, { frame: JSON.parse(data), connected: true });
+    if (!charts && shown.frame.story) beginStory();
+    charts ??= new RunCharts(byId("charts"), "h2", showMeter, shown.frame.story ? STORY_CHARTS : undefined);
     drawHeader();
     drawSoon();
   };
