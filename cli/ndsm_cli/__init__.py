@@ -7,6 +7,9 @@ __all__ = ["main"]
 _ABOUT = "A test bed for demand response: smart meters and their utility play day by day over real MQTT."
 
 _COMMANDS = {
+    "Start here": {
+        "demo": "Watch a street of homes cut its peak: two minutes, with captions.",
+    },
     "Prepare a scenario": {
         "init": "Write a commented scenario to start from.",
         "schema": "Print the JSON Schema of scenarios, for editors.",
