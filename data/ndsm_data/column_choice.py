@@ -42,8 +42,8 @@ def choose(
         return list(rivals), []
     raw = {key: values(key) for key in rivals}
     amounts = {key: np.nan_to_num(_amounts(each)) for key, each in raw.items()}
-    usage = [amounts[key].sum() for key in rivals if not _rises(raw[key])]
-    registers = {key: amounts[key].sum() for key in rivals if _rises(raw[key])}
+    usage = [amounts[key].sum() for key in rivals if not is_rising(raw[key])]
+    registers = {key: amounts[key].sum() for key in rivals if is_rising(raw[key])}
     restated = [
         key for key, it in registers.items() if np.isclose(usage, it, 0.001 + 2 / len(raw[key])).any()
     ]
@@ -55,16 +55,18 @@ def choose(
     if not _add_up(best):
         largest, *tied = sorted(best, key=lambda key: -amounts[key].sum())
         kept = [largest]
-        steady = np.mean(amounts[largest] > 0) > 0.8  # unlike generation, which is a sum too
-        for parts in (tied, [key for key in said if key != largest]):
-            if steady and len(parts) > 1 and _same(np.sum([amounts[k] for k in parts], 0), amounts[largest]):
-                return kept, []
     it = said[kept[0]]
     if it.part or not (it.total or it.whole):
         kept += [key for key in controlled if key not in kept]
     load = np.sum([amounts[key] for key in kept], axis=0)
     rest = (key for key in said if key not in kept)
-    return kept, [k for k in rest if k in tied or not _explained(said[k], amounts[k], it, load, has_export)]
+    doubtful = [k for k in rest if k in tied or not _explained(said[k], amounts[k], it, load, has_export)]
+    for parts in (list(best), list(said)) if doubtful and (tied or not it.flow) else ():
+        total = max(parts, key=lambda key: amounts[key].sum())
+        steady = np.mean(amounts[total] > 0) > 0.8  # unlike generation, which is a sum too
+        if steady and len(parts) > 2 and _same(np.sum([amounts[k] for k in parts], 0), 2 * amounts[total]):
+            return [total], []
+    return kept, doubtful
 
 
 def size(values: Floats) -> float:
@@ -72,14 +74,14 @@ def size(values: Floats) -> float:
     return float(np.nansum(np.abs(_amounts(values))))
 
 
-def _rises(values: Floats) -> bool:
+def is_rising(values: Floats) -> bool:
     steps = np.diff(values[~np.isnan(values)])
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     return bool(max(rises, falls) >= 8 and min(rises, falls) <= len(steps) / 200)  # or falls, newest first
 
 
 def _amounts(values: Floats) -> Floats:
-    return np.abs(np.diff(values, prepend=np.nan)) if _rises(values) else values
+    return np.abs(np.diff(values, prepend=np.nan)) if is_rising(values) else values
 
 
 def _same(a: Floats, b: Floats) -> bool:
@@ -112,7 +114,13 @@ def _explained(other: Meaning, amounts: Floats, it: Meaning, load: Floats, has_e
         return bool(load.any() or it.flow or it.whole)
     if understood and any(getattr(other, each) > getattr(it, each) for each in restating):
         return True
-    if not (other.says_energy or other.appliance or other.part or other.total):
+    if not (
+        other.says_energy
+        or other.appliance
+        or other.part
+        or other.total
+        or (it.total and amounts.sum() < load.sum())
+    ):
         return bool(it.flow or it.whole or amounts.min() < 0 or amounts.sum() > 3 * load.sum())
     complete = it.phase or not it.part
     # With solar power, a home uses more than it takes from the grid.
@@ -123,4 +131,9 @@ def _explained(other: Meaning, amounts: Floats, it: Meaning, load: Floats, has_e
         return True
     fits = np.count_nonzero(amounts > load * 1.02 + 0.002) <= len(load) / 20
     named = other.part or not other.bare or it.imported or it.whole or it.total
-    return bool(fits and understood and named and (complete or (other.appliance and not other.hot_water)))
+    return bool(
+        fits
+        and understood
+        and named
+        and (complete or other.phase or (other.appliance and not other.hot_water))
+    )

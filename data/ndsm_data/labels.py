@@ -150,7 +150,7 @@ def _narrowed(group: list[Labelled], exports: bool, account: ReadReport) -> list
         flow, sets = group[0].series.flow, [kept, *([label] for label in doubtful[:6]), kept + doubtful]
         key = "channel" if flow == "import" else "export_channel"
         choices: list[Choice] = [{key: tuple(map(option, each))} for each in sets if len(each) <= 12]
-        if flow == "import" and any(_may_be_export(rivals[label]) for label in kept + doubtful):
+        if flow == "import" and any(map(_may_be_export, group)):
             choices.pop()  # the sum of import and export
         elif not any(meaning(label).flow or meaning(label).appliance for label in rivals):
             choices += [each for each in account.alternatives if "household_column" in each]

@@ -44,6 +44,7 @@ def find_layout(head: Head, options: ReadOptions, account: ReadReport) -> TableL
     household, meter, ids = _id_columns(head, free, bool(days or named), options, account)
     free = [column for column in free if column not in ids]
     labels = [each for each in free if _is_label(each, options) and not _is_remark(each, head, timing)]
+    labels += [each for each in free[:50] if each not in labels and _may_be_direction(each, timing)]
     free = [column for column in free if column not in labels]
     if days:
         sources = [Source(days.columns[0], meaning(days.columns[0].name).flow or "import")]
@@ -124,7 +125,10 @@ def _id_rank(column: Column) -> int | None:
 def _holds_ids(column: Column, other_numbers: bool) -> bool:
     if column.kind != "number":
         labels = (meaning(cell).says_energy and not re.search(r"\d", cell) for cell in column.filled)
-        return column.kind == "text" and not all(labels)
+        circuits = [
+            meaning(it).appliance or words.plain(it) == "mains" for it in column.filled if it.isalpha()
+        ]
+        return column.kind == "text" and not all(labels) and 2 * sum(circuits) <= len(column.filled)
     said = meaning(column.name)
     whole = all(re.fullmatch(r"[\d\s'\"=]+([.,]0)?|\d[.,]\d+[eE]\+\d\d", cell) for cell in column.filled[:50])
     numbered = re.search(r"\d|\s[a-z]$", column.said)
@@ -153,6 +157,20 @@ def _is_label(column: Column, options: ReadOptions) -> bool:
     return bool(by_header) or telling >= len(cells) / 2 or electric
 
 
+def _may_be_direction(column: Column, timing: TimeColumns) -> bool:
+    """Two unknown words that take turns. The values will show whether one is export."""
+    if column.kind != "text" or len(column.filled) != 2 or words.REMARK.search(column.said):
+        return False
+    unknown = all(it.isalpha() and not (meaning(it).says_energy or meaning(it).other) for it in column.filled)
+    common = min(map(column.cells.count, column.filled)) > len(column.cells) / 10
+    return unknown and common and _has_each_time_once(timing)
+
+
+def _has_each_time_once(timing: TimeColumns) -> bool:
+    stamps = list(zip(*(each.cells for each in timing.columns), strict=True))
+    return len(set(stamps)) > 0.9 * len(stamps)
+
+
 def _is_remark(column: Column, head: Head, timing: TimeColumns) -> bool:
     """Text beside some rows only, or about the other columns. `table` makes it a label if rows need one."""
     if words.CHANNEL.search(column.said) or words.UNIT_HEADER.search(column.said):
@@ -161,9 +179,7 @@ def _is_remark(column: Column, head: Head, timing: TimeColumns) -> bool:
     texts = [words.plain(cell) for cell in column.filled[:50]]
     if len(numeric) > 1 and any(name in text for text in texts for name in numeric):
         return True
-    said = list(map(meaning, column.filled[:50]))
-    partly = len(said) > 1 and not all(it.says_energy or it.other or it.part or it.price for it in said)
-    stamps = set(zip(*(each.cells for each in timing.columns), strict=True))
+    rare = [meaning(it) for it in column.filled[:50] if column.cells.count(it) < len(column.cells) / 10]
     blanks = not all(cell.strip() for cell in column.cells) and not column.is_written_once
-    chatty = any(len(text.split()) > 2 or text == "ok" for text in texts) and partly
-    return len(stamps) > 0.9 * len(column.cells) and (blanks or chatty)
+    chatty = any((it.flow == "export" or it.other) and not it.bare for it in rare)
+    return (blanks or chatty) and _has_each_time_once(timing)

@@ -64,7 +64,7 @@ def _readings(file: File, account: ReadReport) -> Iterator[tuple[str, str, list[
             account.tally("skipped {count} telegram(s) with a bad checksum, first {first}.", 1, place)
             continue
         try:
-            fields = dict(parser.parse(telegram, throw_ex=False))
+            fields = vars(parser.parse(telegram))
             kwh = [
                 float(it.value) / _PER_KWH[it.unit.lower()] if it else 0 for it in map(fields.get, registers)
             ]
@@ -79,7 +79,7 @@ def _telegrams(file: File, account: ReadReport) -> Iterator[tuple[str, str]]:
     for block in text.blocks(file):
         log, end = rest + "\n".join(text.lines(block)) + "\n", 0
         for match in _TELEGRAM.finditer(log):
-            account.tally("skipped {count} cut-off telegram(s).", ":1.8." in log[end : match.start()])
+            account.tally("skipped {count} cut-off telegram(s).", log.count(":1.0.0(", end, match.start()))
             end = match.end()
             yield match[1].replace("\n", "\r\n"), match[2]
         rest = log[end:][-20_000:]

@@ -38,8 +38,9 @@ class ParquetSheet(Sheet):
                         chunk.numbers[place] = values
                         continue
                 try:
-                    coded = column.dictionary_encode(null_encoding="encode")
-                    chunk.texts[place] = Texts(coded.indices.to_numpy().astype(int), _texts(coded.dictionary))
+                    coded = column.dictionary_encode()
+                    codes = coded.indices.cast("int64").fill_null(len(coded.dictionary)).to_numpy()
+                    chunk.texts[place] = Texts(codes, [*_texts(coded.dictionary), ""])
                 except (NotImplementedError, ValueError):
                     chunk.texts[place] = Texts.of(_texts(column))
             yield chunk

@@ -18,7 +18,11 @@ def looks_solar(clock: Ints, values: Floats) -> bool:
     hour = clock % DAY // HOUR
     night, total = (hour >= 21) | (hour < 4), np.abs(values).sum()
     midday = values[(hour >= 9) & (hour < 17)].sum()
-    return bool(np.ptp(hour) >= 8 and np.abs(values[night]).sum() < 0.003 * total and midday > 0.6 * total)
+    return bool(
+        len(clock) > 9
+        and np.abs(values[night]).sum() < 0.003 * total < midday / 200
+        and np.ptp(clock) > 8 * HOUR
+    )
 
 
 def by_sign(run: EnergySeries, options: ReadOptions, account: ReadReport) -> list[EnergySeries]:

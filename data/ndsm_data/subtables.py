@@ -64,11 +64,14 @@ def side_by_side(sheet: Sheet, head: Head) -> list[Sheet]:
         if not before or date.index > numbers[-1].index:
             continue
         left = head.columns[date.index - 1]
+        spaced = left.kind == "empty" and left.name.startswith("column ")
+        titled = any(
+            row[date.index :][:1] > [""] and sum(map(bool, row)) == len(dates) for row in head.titles
+        )
+        said = [meaning(each.name) for each in before]
         if head.has_header and _stem(date) == _stem(dates[0]) and before[-1].index > dates[0].index:
             cuts.append(max(date.index - dates[0].index, before[-1].index + 1))
-        elif any(meaning(each.name).says_energy or meaning(each.name).quantity for each in before) and (
-            (left.kind == "empty" and left.name.startswith("column ")) or not date.cells[-1].strip()
-        ):
+        elif any(it.says_energy or it.quantity for it in said) and (spaced or titled or not date.cells[-1]):
             cuts.append(date.index)
     if len(cuts) == 1:
         return [sheet]

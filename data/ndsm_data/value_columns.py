@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ndsm_data import words
-from ndsm_data.column_choice import choose
+from ndsm_data.column_choice import choose, is_rising
 from ndsm_data.header import Column, Head
 from ndsm_data.options import ReadOptions
 from ndsm_data.series import Choice, Floats, Flow, NoReadingsError, ReadReport, Refusal, listed
@@ -100,6 +100,10 @@ def _sources(said: _Said, imports: list[Column], exports: list[Column], home: st
             signed = (_values(sources[0].column) < 0).any() or first.net or "grid" in sources[0].column.said
             rivals = {each: it for each, it in rivals.items() if not (it.generation and signed)}
         kept, doubtful = (columns, []) if columns else choose(rivals, _values, has_export)
+        if flow == "export" and len({re.sub(r"\d+$", "", each.said) for each in kept + doubtful}) == 1 < len(
+            {each.said for each in kept + doubtful}
+        ):
+            kept, doubtful = kept + doubtful, []  # several strings of panels
         sources += [Source(it, flow, f"{it.said} ({it.index + 1})" * (len(kept) > 1), home) for it in kept]
         sources += [Source(it, flow, "", home, doubtful=True) for it in doubtful]
     return sources
@@ -154,6 +158,8 @@ def _are_names(said: dict[Column, Meaning], totals: list[Column]) -> bool:
     unnamed = any(re.match(r"column \d|ch(annel)?\s?\d|sensor", column.said) for column in said)
     if measured or unnamed or all(it.part for it in said.values()):
         return False
+    if len(said) < 50 and len({is_rising(_values(column)) for column in said}) > 1:
+        return False  # a register beside what it counts
     if len(said) + len(totals) not in range(3, 50) or all(re.fullmatch(r".?\d*", each.said) for each in said):
         return True
     # A column that always exceeds all the others together is their home's.

@@ -160,7 +160,8 @@ _FILLERS = _words("activ wirk hour interval meter", "per half min minutes? the f
 _KNOWN = (_FILLERS, _QUANTITY, _USED, _IMPORTED, _EXPORT, _POWER, _REGISTER, _NET, _MAINS, _HOUSE, TOTAL)
 # A household's word with a number or a letter, or a long number that is no circuit's and no rating.
 _OWNER = re.compile(
-    rf"(?:{'|'.join(each.pattern for each in HOUSEHOLD_RANKS[:3])}|\bmeter|^hh?)"
+    rf"(?:{'|'.join(each.pattern for each in HOUSEHOLD_RANKS[:3])}|\bmeter|^hh?"
+    r"|industrial|commercial|public|property)"
     r"[a-z]*?[\s#-]*(?:\d+[a-z]?\b|\b[a-z]\b(?<!\sw))"
     r"|(?<!circuit )(?<!room )\b(?!\d+(?:[vw]| ?min)\b)[a-z\d]*\d{3}[a-z\d]*"
 )

@@ -1,5 +1,7 @@
 """Small made-up readings."""
 
+import re
+import tomllib
 from datetime import datetime, timedelta
 
 # One day, hour by hour. No two neighbours are alike, so a shift by an hour shows.
@@ -33,3 +35,23 @@ def register(first=5_000.0, **when):
     for time, kwh in pairs:
         states.append((time + step, round(states[-1][1] + kwh, 6)))
     return states
+
+
+def sun(time):
+    """An hour's export: 3 kWh a day."""
+    return {9: 0.2, 10: 0.4, 11: 0.6, 12: 0.7, 13: 0.6, 14: 0.3, 15: 0.2}.get(time.hour, 0)
+
+
+def heater(time):
+    """An hour's controlled load: 4 kWh a day."""
+    return 2 if time.hour in (1, 2) else 0
+
+
+def with_rows(header, *rows, **when):
+    return [header, *(row(t, v) for t, v in readings(**when) for row in rows)]
+
+
+def advised(message):
+    """The options that a refusal advises, each with the kWh that it promises."""
+    found = re.findall(r"\n +--.* \(in a scenario, (.*)\): ([\d,.]+) kWh", message)
+    return [(tomllib.loads(f"it = {{{keys}}}")["it"], float(kwh.replace(",", ""))) for keys, kwh in found]

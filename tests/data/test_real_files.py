@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
+from data.samples import advised
 from ndsm_data.households import load_households
 from ndsm_data.options import ReadOptions
 
@@ -13,6 +14,7 @@ FOLDER = Path(__file__).parents[3] / "shared" / "data"
 if not FOLDER.is_dir():
     pytest.skip("the real meter files (../shared/data) are not here", allow_module_level=True)
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+MADE_UP = json.loads((FOLDER / "made-up" / "expected.json").read_text())
 FEED_IN = "homeassistant_history.csv"
 
 
@@ -29,6 +31,19 @@ def test_a_real_file_gives_its_reference_values_with_no_options(read, refusal, n
         assert found[key] == approx(expected.get(key, 0), abs=1e-3)
     for key in expected.keys() & {"first_day", "last_day"}:
         assert found[key] == expected[key]
+
+
+@pytest.mark.parametrize("name", MADE_UP)
+def test_a_hard_layout_is_right_as_it_is_or_with_the_first_advice(read, refusal, name):
+    expected, path, options = MADE_UP[name], FOLDER / "made-up" / name, {}
+    if "refuse" in expected:
+        assert "only export" in refusal(path) and not advised(refusal(path))
+        return
+    if name == "pecan_street_15min.csv":
+        options = advised(refusal(path))[0][0]
+    found = read(path, **options)
+    for key in expected.keys() - {"note"}:
+        assert found[key] == approx(expected[key], abs=2e-3)
 
 
 def test_a_sensor_named_for_export_counts_as_import_only_when_told(read, refusal):

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from pytest import approx
 
-from data.samples import DAILY_KWH, DAY_KWH, comma, readings, table
+from data.samples import DAILY_KWH, DAY_KWH, comma, readings, table, with_rows
 
 HOUR = timedelta(hours=1)
 
@@ -21,10 +21,6 @@ def epoch(time):
 def by_day(header, labels, lead=lambda day: day, tail=""):
     days = (",".join([lead(day), *map(str, DAY_KWH)]) + tail for day in ("2024-01-15", "2024-01-16"))
     return [",".join([header, *labels]) + (",Total" if tail else ""), *days]
-
-
-def with_rows(header, *rows, **when):
-    return [header, *(row(t, v) for t, v in readings(**when) for row in rows)]
 
 
 # fmt: off
