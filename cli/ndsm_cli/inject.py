@@ -11,7 +11,10 @@ from ndsm.topics import DEFAULT_GRID
 from ndsm_cli import flags
 from ndsm_lab.system.logs import printable
 
-_KINDS = "deviate, partial, overdraw, silent, misreport, drop, delay, duplicate, reorder, corrupt, partition"
+_KINDS = (
+    "deviate, partial, overdraw, curtail, inflate, silent, misreport, "
+    "drop, delay, duplicate, reorder, corrupt, partition"
+)
 _OWN = "For some kinds"
 
 
@@ -40,7 +43,7 @@ def command(
         float | None, typer.Option(help="partial: the part that is shifted.", rich_help_panel=_OWN)
     ] = None,
     kwh: Annotated[
-        float | None, typer.Option(help="overdraw: the excess in each slot.", rich_help_panel=_OWN)
+        float | None, typer.Option(help="overdraw, inflate: the excess in each slot.", rich_help_panel=_OWN)
     ] = None,
     factor: Annotated[
         float | None, typer.Option(help="misreport: declared over true discomfort.", rich_help_panel=_OWN)

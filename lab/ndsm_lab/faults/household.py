@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ndsm.settings_model import Numeric
-from ndsm_lab.faults.base import Fraction, MeterFault
+from ndsm_lab.faults.base import Fraction, MeterFault, OneOrMore
 from ndsm_lab.faults.journal import Journal, Strike
 from ndsm_meter import Behaviour, Situation
 
@@ -48,6 +48,28 @@ class Overdraw(HouseholdFault):
 
     def change(self, load: Load, situation: Situation) -> Load | None:
         return [kwh + self.kwh if slot in situation.window else kwh for slot, kwh in enumerate(load)]
+
+
+class Curtail(HouseholdFault):
+    """Gives up the load that it is asked to move."""
+
+    kind: Literal["curtail"] = "curtail"
+
+    def change(self, load: Load, situation: Situation) -> Load | None:
+        return list(map(min, situation.desired_kwh, load)) if situation.asked else load
+
+
+class Inflate(HouseholdFault):
+    """Wastes `kwh` in each of these `slots` that is outside the day's window, which raises a baseline."""
+
+    kind: Literal["inflate"] = "inflate"
+    kwh: Annotated[float, Field(gt=0, le=1000), Numeric] = 0.5
+    #: By default, all.
+    slots: Annotated[tuple[Annotated[int, Field(ge=0, lt=96), Numeric], ...], OneOrMore] = ()
+
+    def change(self, load: Load, situation: Situation) -> Load | None:
+        wasting = set(self.slots or range(len(load))) - set(situation.window)
+        return [kwh + self.kwh if slot in wasting else kwh for slot, kwh in enumerate(load)]
 
 
 class Silent(HouseholdFault):
