@@ -69,6 +69,7 @@ class Programme(Message):
     waiting_for: list[Token] | None = None
     directives: list[Directive] = []
     reason: str | None = None
+    history: bool = False
 
     def fits_its_slots(self) -> bool:
         rows = (0, 1, 7) if self.stage in ("enrolling", "finished", "failed") else (1, 7)

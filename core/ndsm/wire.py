@@ -1,10 +1,11 @@
 """Messages as they travel: JSON, within stated limits."""
 
+import re
 from typing import NamedTuple, TypeVar, cast
 
 from pydantic import ValidationError
 
-from ndsm import messages, messages2, topics
+from ndsm import history, messages, messages2, topics
 from ndsm.messages import Body
 from ndsm.packet_limit import max_payload_bytes
 
@@ -12,6 +13,7 @@ MAX_BYTES = 64 * 1024
 MAX_BATCH_BYTES = 512 * 1024
 _BYTES_PER_NUMBER = 25
 _BYTES_PER_METER = 256
+_OF_HISTORY = re.compile(rb'"kind"\s*:\s*"history"')
 
 B = TypeVar("B", bound=Body)
 
@@ -50,6 +52,8 @@ MODELS_2: dict[str, type[Body]] = {
     "concentrator/+/recommendation": messages2.RecommendationBatch2,
     "concentrator/+/action": messages2.ActionBatch2,
 }
+#: What a topic also carries in either protocol, by its last level. Only these have a `kind` there.
+HISTORY_MODELS: dict[str, type[Body]] = {"action": history.HistoryRequest, "recommendation": history.History}
 _EXTENDED = {MODELS[topic]: later for topic, later in MODELS_2.items() if issubclass(later, MODELS[topic])}
 
 
@@ -89,14 +93,25 @@ def decode_any(envelope: Envelope) -> Body:
     first, later = model_for(envelope.topic), model_for(envelope.topic, 2)
     if first is None or later is None:
         raise Rejected("malformed", "the protocol has no such topic")
-    return _first_that_fits(envelope, first, later)
+    return of_history(envelope) or _first_that_fits(envelope, first, later)
+
+
+def of_history(envelope: Envelope) -> Body | None:
+    """The message, if it asks for a history or tells one."""
+    if (model := HISTORY_MODELS.get(envelope.topic.rpartition("/")[2])) is None:
+        return None
+    if not isinstance(body := envelope.body, bytes):
+        return body if isinstance(body, model) else None
+    if not (b'"kind"' in body and _OF_HISTORY.search(body)):
+        return None
+    return _first_that_fits(envelope, model, model)
 
 
 def _first_that_fits(envelope: Envelope, first: type[Body], later: type[Body]) -> Body:
     if isinstance(body := envelope.body, (first, later)):
         return body
     payload = encode(body)
-    large = envelope.topic.startswith(("concentrator/", topics.PROGRAMME))
+    large = envelope.topic.startswith(("concentrator/", topics.PROGRAMME)) or first is history.History
     limit = MAX_BATCH_BYTES if large else MAX_BYTES
     if len(payload) > limit:
         raise Rejected("size", f"{len(payload)} bytes is over the limit of {limit}")

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from random import Random
 from typing import Any
 
+from ndsm.messages import Note, State
 from ndsm.tolerance import with_slack
 
 
@@ -24,7 +26,7 @@ class Situation:
     window: list[int]
     discomfort: float
     threat: float
-    #: The latest prices that reached the meter. A restart or a lost message can change them.
+    #: Yesterday's prices.
     last_price_per_kwh: list[float] | None
     #: Today's prices, where the utility announces them ahead.
     price_per_kwh: list[float] | None = None
@@ -34,12 +36,58 @@ class Situation:
     baseline_kwh: float = 0
 
 
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """A settled day, as one household learns of it."""
+
+    meter: str
+    day: int
+    #: As the utility judged. Nobody is asked by an invitation to all, such as a price.
+    asked: bool
+    deviated: bool
+    silent: bool
+    desired_kwh: list[float]
+    #: What it was billed for, which is an estimate if it was silent.
+    load_kwh: list[float]
+    #: Net of `payment`.
+    bill: float
+    payment: float
+    #: The true one, whatever it declared.
+    discomfort: float
+    notices: list[Note]
+    #: The rest is public: the day's state and prices, the grid's load, and how many households deviated.
+    state: State
+    price_per_kwh: list[float]
+    total_kwh: list[float]
+    threshold_kwh: float | None
+    deviations: int
+
+    @property
+    def cost(self) -> float:
+        return self.bill + self.discomfort
+
+    @property
+    def punished(self) -> bool:
+        """Whether it paid the peak price as a punishment, of all households or of its own."""
+        return self.state == "punishing" or any(note.kind == "charge" for note in self.notices)
+
+
 class Behaviour:
-    """A household's strategy. For results that repeat, decide from the situation alone."""
+    """A household's strategy. Each household has its own, made with its group's `parameters`.
+
+    It may remember anything. A restarted meter makes a new one and takes it through the run so far, so for
+    results that repeat, let it rest on nothing but its arguments and `rng`.
+    """
+
+    #: Seeded by the scenario's seed and the household's id.
+    rng: Random
 
     def decide(self, situation: Situation) -> Sequence[float] | None:
-        """The day's load in each slot, or None to stay silent."""
+        """The day's load in each slot, or None to stay silent. Called once for each round."""
         raise NotImplementedError
+
+    def observe(self, outcome: Outcome) -> None:
+        """Called once for each settled day, before the next day's `declare` and `decide`."""
 
     def declare(self, discomfort: float, day: int) -> float:
         """The discomfort to put in the offer for a plan from `day` on, given the true one."""

@@ -1,49 +1,52 @@
 """Finds a behaviour by the name that a scenario gives it."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Mapping
+from typing import Any
 
 from ndsm.errors import InputError
-from ndsm.user_class import user_class
-from ndsm_meter import Behaviour, Obedient, Rational, Situation
+from ndsm.user_class import as_subclass, user_object
+from ndsm_meter import Behaviour, Forgetful, Myopic, Obedient, QLearner, Rational, TitForTat
+from ndsm_meter.memory import Memory
 
-_BUILT_IN: dict[str, type[Behaviour]] = {"rational": Rational, "obedient": Obedient}
-_SHARED = {name: kind() for name, kind in _BUILT_IN.items()}
+BUILT_IN: dict[str, type[Behaviour]] = {
+    "rational": Rational,
+    "obedient": Obedient,
+    "myopic": Myopic,
+    "forgetful": Forgetful,
+    "tit_for_tat": TitForTat,
+    "q_learner": QLearner,
+}
+#: These remember nothing, so all households share one.
+_SHARED = {name: BUILT_IN[name]() for name in ("rational", "obedient", "myopic")}
 
 
-def behaviour_class(name: str, folder: str | None) -> type[Behaviour]:
-    return _BUILT_IN.get(name) or user_class(name, folder, Behaviour)
+def may_remember(name: str) -> bool:
+    return name not in _SHARED
 
 
-def behaviour_for(meter: str, name: str, folder: str | None) -> Behaviour:
-    """A user's class is made anew for each household, since it may keep state."""
-    return _SHARED.get(name) or _Guarded(meter, name, behaviour_class(name, folder))
+def behaviour_for(
+    meter: str, name: str, folder: str | None, parameters: Mapping[str, Any], seed: int
+) -> Behaviour:
+    return _SHARED.get(name) or Memory(meter, name, behaviour_model(name, folder), parameters, seed)
 
 
-class _Guarded(Behaviour):
-    """Turns a crash in a user's strategy into an error that names it."""
+def behaviour_model(name: str, folder: str | None) -> type[Behaviour] | Behaviour:
+    """A class, or an instance of which each household gets a copy."""
+    found = BUILT_IN.get(name) or user_object(name, folder)
+    return found if isinstance(found, Behaviour) else as_subclass(found, name, Behaviour)
 
-    def __init__(self, meter: str, name: str, kind: type[Behaviour]) -> None:
-        self._who = f"The behaviour {name} of {meter}"
-        try:
-            self._own = kind()
-        except Exception as error:
-            raise self._failure("as it was made, with no arguments", error) from None
 
-    def decide(self, situation: Situation) -> Sequence[float] | None:
-        try:
-            return self._own.decide(situation)
-        except Exception as error:
-            raise self._failure(f"on day {situation.day}", error) from None
-
-    def declare(self, discomfort: float, day: int) -> float:
-        try:
-            return float(self._own.declare(discomfort, day))
-        except Exception as error:
-            raise self._failure("in its offer", error) from None
-
-    def _failure(self, when: str, error: Exception) -> InputError:
-        import traceback
-
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        where = f"{frame.filename}, line {frame.lineno}"
-        return InputError(f"{self._who} failed {when}: {type(error).__name__}: {error} ({where}). Mend it.")
+def check_parameters(name: str, model: type[Behaviour] | Behaviour, parameters: Mapping[str, Any]) -> None:
+    """Of a user's class only their names, since making one more may have effects."""
+    if not isinstance(model, type):
+        if parameters:
+            raise InputError(f"{name} is made already, so it takes none. Name its class, or remove them.")
+        return
+    signature = inspect.signature(model)
+    try:
+        signature.bind(**parameters)
+        if name in BUILT_IN:
+            model(**parameters)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{error}. {name} takes {', '.join(signature.parameters) or 'none'}.") from None

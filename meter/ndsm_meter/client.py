@@ -1,23 +1,24 @@
 """The meters' side of the protocol: what a lone meter and a concentrator have in common."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ndsm import topics
 from ndsm.errors import InputError
+from ndsm.history import History
 from ndsm.machine import Machine
 from ndsm.messages import Daily, Price, Programme
 from ndsm.messages2 import Event, Programme2
 from ndsm.throttle import Throttle
-from ndsm.week import weekday_of
-from ndsm.wire import Envelope, Rejected, decode
-from ndsm_meter.meter import RoundContext
+from ndsm.wire import Envelope, Rejected, decode, decode_any
+from ndsm_meter.catch_up import Answer, CatchUp, Question
+from ndsm_meter.meter import Meter, RoundContext
 
 log = logging.getLogger(__name__)
 
 
 class Client(Machine):
-    def __init__(self, role: topics.Role, name: str, slots: int) -> None:
+    def __init__(self, role: topics.Role, name: str, slots: int, meters: Sequence[Meter] = ()) -> None:
         self.name = name
         self._prefix = topics.own(role, name, "")
         self._slots = slots
@@ -29,6 +30,9 @@ class Client(Machine):
         #: Why the utility gave up, if it did.
         self.failure: str | None = None
         self._price: Price | None = None
+        self._catch_up = CatchUp(self._prefix + "action", meters)
+        #: A programme of this run, if its utility tells histories and a meter here needs them.
+        self._telling: Programme | None = None
         self._warnings = Throttle(burst=5, per_second=0.2)
 
     def receive(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
@@ -38,7 +42,7 @@ class Client(Machine):
             if envelope.topic == topics.PRICE:
                 self._note_price(decode(envelope, Price))
             elif envelope.topic.endswith("/recommendation"):
-                return self._act(envelope)
+                return self._take_recommendation(envelope)
             else:
                 self._log_notice(envelope)
         except Rejected as rejected:
@@ -58,6 +62,18 @@ class Client(Machine):
     def _log_notice(self, envelope: Envelope) -> None:
         raise NotImplementedError
 
+    def _take_recommendation(self, envelope: Envelope) -> Iterable[Envelope]:
+        body, telling = decode_any(envelope), self._telling
+        if isinstance(body, History):
+            return self._catch_up.take(body, telling) if telling and body.run == self.run else ()
+        assert isinstance(body, Daily)
+        return self._in_turn(body, lambda: self._act(envelope._replace(body=body)))
+
+    def _in_turn(self, question: Question, answer: Answer) -> Iterable[Envelope]:
+        if self._telling and question.run == self.run:
+            return self._catch_up.answer(question, answer)
+        return answer()
+
     def _follow(self, programme: Programme, retained: bool) -> Iterable[Envelope]:
         if programme.stage in ("finished", "failed"):
             # An ending that was already there when this meter came belongs to an earlier run.
@@ -73,6 +89,9 @@ class Client(Machine):
                 f"{self.name} has {self._slots} slots a day, and the utility {programme.slots}. "
                 "Give both the same scenario."
             )
+        if self._catch_up.meters and programme.run != self.run:
+            self._catch_up.begin(programme.run)
+            self._telling = programme if programme.history else None
         self.run = programme.run
         if programme.stage == "running":
             known = self.programme
@@ -81,7 +100,9 @@ class Client(Machine):
             return ()
         if programme.waiting_for is not None and self.name not in programme.waiting_for:
             return ()
-        return self._enrol(programme) if programme.stage == "enrolling" else self._offer(programme)
+        if programme.stage == "enrolling":
+            return self._enrol(programme)
+        return self._in_turn(programme, lambda: self._offer(programme))
 
     def _note_price(self, price: Price) -> None:
         known = self._price
@@ -93,15 +114,10 @@ class Client(Machine):
         programme = self.programme
         if programme is None or (programme.run, programme.revision) != (recommendation.run, revision):
             return None
-        weekday = weekday_of(programme.start, recommendation.day)
-        if isinstance(recommendation, Event) != isinstance(programme, Programme2):
+        event = recommendation if isinstance(recommendation, Event) else None
+        if bool(event) != isinstance(programme, Programme2):
             raise Rejected("version", f"version: must be {programme.version}")
-        if isinstance(recommendation, Event) and isinstance(programme, Programme2):
-            if not recommendation.fits(self._slots):
-                raise Rejected("length", "its window, weights or prices do not fit the day's slots")
-            # The round of declarations is the meter's own business.
-            window, round = recommendation.window, recommendation.round - (programme.foresight == "perfect")
-        else:
-            window, round = programme.windows[weekday % len(programme.windows)], recommendation.round
+        if event and not event.fits(self._slots):
+            raise Rejected("length", "its window, weights or prices do not fit the day's slots")
         prices = self._price.price_per_kwh if self._price and self._price.run == programme.run else None
-        return RoundContext(programme, recommendation.day, round, weekday, window, prices)
+        return RoundContext.of(programme, recommendation.day, recommendation.round, event, prices)

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 class Concentrator(Client):
     def __init__(self, name: str, meters: Sequence[Meter]) -> None:
-        super().__init__("concentrator", name, len(meters[0].household.k))
+        super().__init__("concentrator", name, len(meters[0].household.k), meters)
         self.meters = {meter.household.id: meter for meter in meters}
 
     def _batches(self, numbers_each: int) -> Iterator[list[Meter]]:

@@ -1,16 +1,21 @@
-"""What a meter answers. Its answer rests on no earlier one, so a restarted meter answers the same."""
+"""What a meter answers. Only its behaviour's memory rests on earlier days."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from datetime import date
+from typing import NamedTuple, Self
 
 from ndsm.energy import MOST_KWH, metered_kwh
 from ndsm.errors import InputError
-from ndsm.messages import Programme, Terms
+from ndsm.history import OwnDay
+from ndsm.messages import Price, Programme, Terms
 from ndsm.messages2 import Costs, Event, Household2, Programme2
-from ndsm.week import WEEKDAYS
+from ndsm.user_line import defined_at
+from ndsm.week import WEEKDAYS, weekday_of
 from ndsm_meter import planned_offer, response
-from ndsm_meter.behaviour import Behaviour, Situation
+from ndsm_meter.behaviour import Behaviour, Outcome, Situation
 from ndsm_meter.household import Household, PatternHousehold
+from ndsm_meter.memory import Memory
+from ndsm_meter.mistakes import MOST_KWH_1, as_load, bad_load, misbehaved
 from ndsm_meter.response import Stakes
 
 
@@ -24,6 +29,23 @@ class RoundContext:
     weekday: int
     window: list[int]
     last_price_per_kwh: list[float] | None
+
+    @classmethod
+    def of(
+        cls,
+        programme: Programme,
+        day: int,
+        round: int,
+        event: Event | None,
+        prices: list[float] | None = None,
+    ) -> Self:
+        weekday = weekday_of(programme.start, day)
+        if event and isinstance(programme, Programme2):
+            # The round of declarations is the meter's own business.
+            window, round = event.window, round - (programme.foresight == "perfect")
+        else:
+            window = programme.windows[weekday % len(programme.windows)]
+        return cls(programme, day, round, weekday, window, prices)
 
 
 class ShiftCosts(NamedTuple):
@@ -44,6 +66,11 @@ class Meter:
     behaviour: Behaviour
     #: What its own offer puts at stake under one programme, by weekday.
     _offered: tuple[Programme, dict[int, ShiftCosts]] | None = field(default=None, init=False, compare=False)
+    #: Its own behaviour, if that may remember. Faults may wrap `behaviour` later.
+    memory: Memory | None = field(init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        self.memory = self.behaviour if isinstance(self.behaviour, Memory) else None
 
     @property
     def pattern(self) -> PatternHousehold:
@@ -55,6 +82,8 @@ class Meter:
         return self.household
 
     def terms(self, programme: Programme) -> Terms:
+        if self.memory:
+            self.memory.hear_call(programme.call, programme.day)
         true = planned_offer.terms(self.pattern, programme)
         declared = [self._declared(value, programme.day) for value in true.discomfort]
         return true if declared == true.discomfort else true.model_copy(update={"discomfort": declared})
@@ -92,7 +121,7 @@ class Meter:
             return None, False
         if type(answer) is list and answer == recommended:
             return recommended, True
-        load = self._checked(answer, programme.slots, 1e6)
+        load = self._checked(answer, context, MOST_KWH_1)
         return load, load == recommended
 
     def enrolment(self, programme: Programme2) -> Household2:
@@ -105,6 +134,8 @@ class Meter:
 
     def costs(self, programme: Programme2) -> Costs:
         """A behaviour declares the cost of moving 1 kWh, and all costs are scaled as that one is."""
+        if self.memory:
+            self.memory.hear_call(programme.call, programme.day)
         household = self.household
         true = household.omega + 2 * sum(household.k) / len(household.k)
         scale = self._declared(true, programme.day) / true if true else 1.0
@@ -126,10 +157,42 @@ class Meter:
         answer = self.behaviour.decide(self._situation(context, event, stakes, desired))
         if answer is None:
             return None
-        load = self._checked(answer, programme.slots, MOST_KWH)
+        load = self._checked(answer, context, MOST_KWH)
         if stakes is None or programme.evidence != "circuit":
             return Reading(load)
         return Reading(load, response.on_circuit(desired, load, household.shiftable))
+
+    def settle(self, start: date, price: Price, own: OwnDay | None) -> None:
+        """Tell its memory the next settled day. `own` is None if the household was not on the grid."""
+        assert self.memory
+        outcome = self._outcome(start, price, own) if own and self.memory.observes else None
+        self.memory.close_day(outcome, price.price_per_kwh)
+
+    def _outcome(self, start: date, price: Price, own: OwnDay) -> Outcome:
+        household, weekday = self.household, weekday_of(start, price.day)
+        if price.version == 1:
+            rows = self.pattern.rows(price.day)
+            desired = rows[weekday % len(rows)][:]
+        else:
+            desired = household.desired(price.day, weekday)
+        return Outcome(
+            household.id,
+            price.day,
+            own.asked,
+            own.deviated,
+            own.silent,
+            desired,
+            own.load_kwh[:],
+            own.bill,
+            own.payment,
+            0.0 if own.silent else household.discomfort(desired, own.load_kwh),
+            own.notices[:],
+            price.state,
+            price.price_per_kwh[:],
+            price.load_kwh[:],
+            price.threshold_kwh,
+            price.deviated,
+        )
 
     def _situation(
         self, context: RoundContext, event: Event, stakes: Stakes | None, desired: list[float]
@@ -155,8 +218,8 @@ class Meter:
         load = response.shifted(desired, *response.moves(household.k, household.shiftable, event, prices))
         situation.asked, situation.recommended_kwh = True, load
         situation.discomfort = household.discomfort(desired, metered_kwh(load))
-        situation.payment, situation.baseline_kwh = stakes.payment, stakes.baseline_kwh
-        situation.rebate_per_kwh = event.rebate_per_kwh
+        situation.payment, situation.baseline_kwh = float(stakes.payment), float(stakes.baseline_kwh)
+        situation.rebate_per_kwh = float(event.rebate_per_kwh)
         situation.index, situation.threat = response.weighed(
             desired, load, situation.discomfort, event, prices, stakes
         )
@@ -165,7 +228,8 @@ class Meter:
     def _declared(self, discomfort: float, day: int) -> float:
         declared = float(self.behaviour.declare(discomfort, day)) if discomfort else 0.0
         if not 0 <= declared <= 1e9:
-            raise self._misbehaved(f"declared {declared}", "a discomfort of 0 or more")
+            what, wanted = f"declared {declared}", "a discomfort of 0 or more"
+            raise misbehaved(self.household.id, day, what, wanted, self._definition_of("declare"))
         return declared
 
     def _shift_costs(self, context: RoundContext, desired: list[float], load: list[float]) -> ShiftCosts:
@@ -183,17 +247,16 @@ class Meter:
             known[weekday] = self._shift_costs(context, desired, offered)
         return known[weekday]
 
-    def _checked(self, answer: object, slots: int, most_kwh: float) -> list[float]:
-        try:
-            load = [float(kwh) for kwh in answer]  # type: ignore[attr-defined]
-        except (TypeError, ValueError):
-            load = []
-        if len(load) != slots or not all(0 <= kwh <= most_kwh for kwh in load):
-            raise self._misbehaved(f"decided on {answer!r:.200}", f"{slots} loads of 0 kWh or more, or None")
+    def _checked(self, answer: object, context: RoundContext, most_kwh: float) -> list[float]:
+        slots = context.programme.slots
+        if (load := as_load(answer, slots, most_kwh)) is None:
+            raise bad_load(
+                self.household.id, context.day, answer, slots, most_kwh, self._definition_of("decide")
+            )
         return load
 
-    def _misbehaved(self, what: str, wanted: str) -> InputError:
-        return InputError(f"The behaviour of {self.household.id} {what}. It must return {wanted}.")
+    def _definition_of(self, method: str) -> str:
+        return defined_at(getattr(self.memory.own, method)) if self.memory else ""
 
 
 def _another_scenario(cause: str) -> InputError:

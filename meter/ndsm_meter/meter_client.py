@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 class MeterClient(Client):
     def __init__(self, meter: Meter) -> None:
-        super().__init__("meter", meter.household.id, len(meter.household.k))
+        super().__init__("meter", meter.household.id, len(meter.household.k), [meter])
         self.meter = meter
 
     def _enrol(self, programme: Programme) -> Iterable[Envelope]:
@@ -42,7 +42,9 @@ class MeterClient(Client):
             raise Rejected("length", f"load_kwh has {len(asked.load_kwh)} values, not {self._slots}")
         if (context := self._context(asked, asked.revision)) is None:
             return ()
-        load, _ = self.meter.act(context, asked.shift, asked.index, asked.load_kwh)
+        # A history leaves the load out, as a batch does, and a memory must see the same both times.
+        recommended = None if self.meter.memory else asked.load_kwh
+        load, _ = self.meter.act(context, asked.shift, asked.index, recommended)
         if load is None:
             return ()
         return self._send("action", Action(run=asked.run, day=asked.day, round=asked.round, load_kwh=load))

@@ -39,6 +39,10 @@ class Deadline:
     def answered(self, now: float) -> None:
         self._answered_at = now
 
+    def extend(self) -> None:
+        """Count the time from now."""
+        self._used = 0.0
+
     def probe(self, run: str, now: float) -> Envelope:
         self._probes += 1
         self._awaited = range(self._awaited.start or self._probes, self._probes + 1)

@@ -17,14 +17,14 @@ class Directory:
     def __init__(self, roster: Roster) -> None:
         self.ids = roster.meters
         self._position = {name: position for position, name in enumerate(self.ids)}
-        self.concentrators = {name: np.sort(self._find(ids)) for name, ids in roster.concentrators.items()}
+        self.concentrators = {name: np.sort(self.find(ids)) for name, ids in roster.concentrators.items()}
         self._names = list(self.concentrators)
         self._via = np.full(len(self.ids), _ALONE)
         for number, positions in enumerate(self.concentrators.values()):
             self._via[positions] = number
         self.alone: Positions = np.flatnonzero(self._via == _ALONE)
         self._lone = {self.ids[position]: position for position in self.alone.tolist()}
-        self._stays = [(stay, self._find(stay.meters)) for stay in roster.stays]
+        self._stays = [(stay, self.find(stay.meters)) for stay in roster.stays]
         # Batches name the same meters day after day.
         self.listed = lru_cache(_MOST_BATCHES)(self._listed)
         self._joined = lru_cache(_MOST_BATCHES)(self._join)
@@ -44,7 +44,7 @@ class Directory:
     def behind(self, concentrator: str, ids: Iterable[str]) -> Positions:
         """A concentrator may speak only for its own meters."""
         try:
-            positions = self._find(ids)
+            positions = self.find(ids)
             if (self._via[positions] == self._names.index(concentrator)).all():
                 return positions
         except KeyError:
@@ -77,5 +77,5 @@ class Directory:
     def _join(self, positions: bytes) -> str:
         return " ".join([self.ids[position] for position in np.frombuffer(positions, np.intp).tolist()])
 
-    def _find(self, ids: Iterable[str]) -> Positions:
+    def find(self, ids: Iterable[str]) -> Positions:
         return np.fromiter(map(self._position.__getitem__, ids), np.intp)

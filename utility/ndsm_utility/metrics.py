@@ -11,7 +11,7 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, st
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from ndsm.errors import InputError
-from ndsm.messages import Price, State
+from ndsm.messages import Daily, Price, State
 from ndsm.messages2 import Price2
 from ndsm.wire import MODELS, Envelope
 from ndsm_utility.ledger import Ledger
@@ -115,9 +115,8 @@ class MeasuredUtility(Utility):
         if self._count_days() and self._opened_at is not None:
             self._durations.observe(now - self._opened_at)
             self._opened_at = None
-        kinds = list(map(_kind, out))
-        self._published.update(kinds)
-        if self._opened_at is None and "recommendation" in kinds:
+        self._published.update(map(_kind, out))
+        if self._opened_at is None and any(isinstance(envelope.body, Daily) for envelope in out):
             self._opened_at = now
         return out
 

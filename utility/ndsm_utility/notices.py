@@ -19,6 +19,26 @@ from ndsm_utility.settlement import CHARGED, DEVIATED, REMOVED, SILENT, SettledD
 log = logging.getLogger(__name__)
 
 
+def notes_of(settled: SettledDay) -> list[tuple[Bools, Note]]:
+    """Each note that the day gives rise to, and who gets it."""
+    day, notes = settled.price.day, []
+    if (charged := settled.has(CHARGED)).any():
+        deviated, silent = charged & settled.has(DEVIATED), charged & settled.has(SILENT)
+        other = charged & ~deviated & ~silent
+        for households, why in (
+            (deviated, "it exceeded its recommendation"),
+            (silent, "it did not answer, so its load is estimated"),
+            (other & settled.plan.outside, "it is outside the programme"),
+            (other & ~settled.plan.outside, "it has not made up for the requests that it did not follow"),
+        ):
+            text = f"The household pays the peak price in the window on day {day}: {why}."
+            notes.append((households, Note(kind="charge", day=day, text=text)))
+    if (removed := settled.has(REMOVED)).any():
+        text = "The household has left the programme, because it ignored too many requests in a row."
+        notes.append((removed, Note(kind="removed", day=day + 1, text=text)))
+    return notes
+
+
 class Notices:
     def __init__(self, run: str, directory: Directory) -> None:
         self._run, self._directory = run, directory
@@ -51,21 +71,8 @@ class Notices:
             yield self._to_concentrator(name, {name: note})
 
     def of_day(self, settled: SettledDay) -> Iterator[Envelope]:
-        day = settled.price.day
-        charged = settled.has(CHARGED)
-        deviated = charged & settled.has(DEVIATED)
-        silent = charged & settled.has(SILENT)
-        other = charged & ~deviated & ~silent
-        for households, why in (
-            (deviated, "it exceeded its recommendation"),
-            (silent, "it did not answer, so its load is estimated"),
-            (other & settled.plan.outside, "it is outside the programme"),
-            (other & ~settled.plan.outside, "it has not made up for the requests that it did not follow"),
-        ):
-            text = f"The household pays the peak price in the window on day {day}: {why}."
-            yield from self._to_all(households, Note(kind="charge", day=day, text=text))
-        text = "The household has left the programme, because it ignored too many requests in a row."
-        yield from self._to_all(settled.has(REMOVED), Note(kind="removed", day=day + 1, text=text))
+        for households, note in notes_of(settled):
+            yield from self._to_all(households, note)
         if homes := settled.plan.households:
             yield from self._statements(settled, homes.present & homes.statements)
 

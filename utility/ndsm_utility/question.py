@@ -111,10 +111,10 @@ class DayRound(Question):
                 yield Envelope(topics.own("concentrator", name, "recommendation"), batch)
         for household in directory.alone[self.waiting[directory.alone]].tolist():
             topic = topics.own("meter", directory.ids[household], "recommendation")
-            yield Envelope(topic, self._recommendation(household))
+            yield Envelope(topic, self.recommendation(household))
 
     @abstractmethod
-    def _recommendation(self, household: int) -> Message: ...
+    def recommendation(self, household: int) -> Message: ...
 
     @abstractmethod
     def _batch(self, households: Positions) -> Message: ...

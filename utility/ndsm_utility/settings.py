@@ -44,6 +44,8 @@ class Roster(SettingsModel):
     change_days: list[int] = Field(default_factory=list)
     #: The meters whose days pass on the wall clock.
     devices: Annotated[tuple[str, ...], ADDED] = ()
+    #: The meters whose behaviours may remember, so that the ledger must hold what they were asked.
+    remembering: Annotated[tuple[str, ...], ADDED] = ()
 
 
 class Settings(SettingsModel):

@@ -7,14 +7,16 @@ from typing import Any
 
 from ndsm import topics
 from ndsm.errors import NdsmError
+from ndsm.history import HistoryRequest
 from ndsm.machine import Machine
 from ndsm.messages import Echo, Message, Pace, Programme, Request, Stage, Status
-from ndsm.wire import Envelope, Rejected, decode, model_for
+from ndsm.wire import Envelope, Rejected, decode, model_for, of_history
 from ndsm_utility.announcement import programme
 from ndsm_utility.control import Control
 from ndsm_utility.deadline import Deadline
 from ndsm_utility.directory import Directory
 from ndsm_utility.game import Asking, CannotPlay, T
+from ndsm_utility.histories import Histories
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.notices import Notices
 from ndsm_utility.question import DayRound, Late, Question
@@ -47,6 +49,7 @@ class Utility(Machine):
         self.price = ledger.last_price()
         #: Why the run ended early, if it did.
         self.failure: NdsmError | None = None
+        self._histories = Histories(ledger, self.directory)
         self._control = Control(ledger)
         self._startup: StartupCheck | None = StartupCheck(self.run)
         self._deadline = Deadline()
@@ -108,6 +111,7 @@ class Utility(Machine):
             if self._deadline.resend_is_due(now, self._limit_seconds(self._question)):
                 self._attempt += 1
                 self._asked_again[self._question.kind] += int(self._question.waiting.sum())
+                self._out += self._histories.latest(among=self._question.waiting)
                 self._out += self._question.ask(self._attempt)
             self._out.append(self._deadline.probe(self.run, now))
         return self._sent()
@@ -136,10 +140,13 @@ class Utility(Machine):
         self._arrived.clear()
         # With the directives, which a meter that restarts now would otherwise miss.
         day, directives = self.game.day, self._control.directives_on(self.game.day)
-        invitation = programme(self._settings, self.run, "enrolling", day, directives=directives)
+        invitation = programme(
+            self._settings, self.run, "enrolling", day, directives=directives, history=True
+        )
         yield from self._carry_out(self.game.make_plan(), invitation)
         self._plan_requested = False
-        self._ledger.record(self.game.plan_records())
+        self._ledger.record(self.game.plan_records() + self._histories.records())
+        self._out += self._histories.latest()
         self._announce(topics.PROGRAMME, self._programme())
 
     def _play_day(self) -> Script:
@@ -151,9 +158,10 @@ class Utility(Machine):
         if self._plan_requested or any(self._was_missed(*sender) for sender in self._arrived):
             self.game.request_plan()
         self._arrived.clear()
-        self._ledger.record(self.game.day_records())
+        self._ledger.record(self.game.day_records() + self._histories.records())
+        self._histories.close_day(settled)
         self._announce(topics.PRICE, settled.price)
-        self._out += self.notices.of_day(settled)
+        self._out += [*self.notices.of_day(settled), *self._histories.latest()]
         self.price, self._day_is_open = settled.price, False
         log.info("Settled day %d: %s.", settled.price.day, settled.price.state)
 
@@ -178,6 +186,7 @@ class Utility(Machine):
                 if question.waiting.any():
                     self._question = question
                     self._wall_clock.open(question)
+                    self._histories.note(question)
                     self._ask()
                     return
         except StopIteration:
@@ -235,13 +244,19 @@ class Utility(Machine):
         if not self.directory.knows(role, sender):
             raise Rejected("stranger", "the sender is not on the roster")
         model = model_for(envelope.topic, self._settings.protocol)
-        assert model and issubclass(model, Message)
-        message = decode(envelope, model)
+        assert model
+        message = of_history(envelope) or decode(envelope, model)
+        assert isinstance(message, Message)
         if isinstance(message, Status):
             if message.online and not (self._question and self._question.kind == "enrolment"):
                 self._arrived.add((role, sender))
         elif message.run != self.run:
             raise Rejected("run", f"this is run {self.run}")
+        elif isinstance(message, HistoryRequest):
+            told, has_come_further = self._histories.answer(role, sender, message)
+            self._out += told
+            if has_come_further:  # Catching up takes none of a meter's time to answer.
+                self._deadline.extend()
         elif self._question and self._question.kind == kind:
             self._question.take(sender, message)
             self._deadline.answered(self._now)
@@ -266,7 +281,11 @@ class Utility(Machine):
         announced = self._announced.get(topics.PROGRAMME)
         if isinstance(announced, Programme) and announced.revision == revision:
             return announced
-        more = self.game.announce("running") | {"revision": revision, "directives": directives}
+        more = self.game.announce("running") | {
+            "revision": revision,
+            "directives": directives,
+            "history": True,
+        }
         return programme(self._settings, self.run, "running", plan.day, **more)
 
     def _is_paused(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from ndsm import topics
+from ndsm.history import History
 from ndsm.machine import Machine
 from ndsm.messages import NoticeBatch, Programme, RecommendationBatch
 from ndsm.messages2 import RecommendationBatch2
@@ -147,6 +148,8 @@ class FaultyClient(Machine):
                     part: dict[str, object] = {key: values[asked] for key, values in stakes.items()}
                     part |= {"ids": name, "shift": [0] * (place in numbers)}
                     yield line, Envelope(topic, body.model_copy(update=part))
+        elif isinstance(body, History):
+            yield from ((self._lines[name], envelope) for name in body.meters if name in self._lines)
         elif isinstance(body, NoticeBatch):
             for name, note in body.meters.items():
                 if line := self._lines.get(name):

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from ndsm.history import History, HistoryRequest
 from ndsm.machine import Machine
 from ndsm.messages import Body, Daily, Price, Programme
 from ndsm.wire import Envelope, encode
@@ -158,6 +159,8 @@ class FaultyLink(Machine):
             return _MessageKey(topic, body.day, step=body.round)
         if isinstance(body, Price):
             return _MessageKey(topic, body.day)
+        if isinstance(body, History | HistoryRequest):
+            return _MessageKey(topic, self._today, step="history")
         if topic in ("enrolment", "offer") or (isinstance(body, Programme) and body.stage != "running"):
             return _MessageKey(topic, self._plan[0], True, self._plan[1])
         if isinstance(body, Programme):

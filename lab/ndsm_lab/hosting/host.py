@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from ndsm.endpoint import concentrator_login
 from ndsm.errors import InputError
@@ -33,6 +33,7 @@ class Host(SettingsModel):
     households: list[PatternHousehold | RecordedHousehold]
     #: By meter, where it is not `rational`.
     behaviours: dict[str, str]
+    parameters: dict[str, dict[str, Any]] = Field(default_factory=dict)
     behaviour_folder: str | None
     #: The scenario's faults that aim at one of its meters.
     faults: list[Fault]
@@ -57,10 +58,11 @@ class Host(SettingsModel):
         faults = [fault for fault in self.faults if isinstance(fault, HouseholdFault)]
         for household in self.households:
             name = household.id
-            behaviour = behaviour_for(name, self.behaviours.get(name, "rational"), self.behaviour_folder)
+            kind, parameters = self.behaviours.get(name, "rational"), self.parameters.get(name, {})
+            meter = Meter(household, behaviour_for(name, kind, self.behaviour_folder, parameters, self.seed))
             if own := [fault for fault in faults if fault.aims_at(name)]:
-                behaviour = FaultyBehaviour(name, behaviour, self.seed, own, forget)
-            yield Meter(household, behaviour)
+                meter.behaviour = FaultyBehaviour(name, meter.behaviour, self.seed, own, forget)
+            yield meter
 
     def clients(self) -> list[Client]:
         """A state machine for each connection."""

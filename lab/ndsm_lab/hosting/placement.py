@@ -15,6 +15,8 @@ from ndsm_lab.scenario.fleet import Fleet
 AUTO_PROCESSES_UP_TO = 100
 AUTO_SHARED_UP_TO = 1000
 METERS_PER_HOST = {"process": 1, "shared": 1000, "concentrator": 5000}
+#: The host that plays the external meters in memory.
+EXTERNAL = "ndsm-external"
 
 
 @dataclass(frozen=True)
@@ -98,8 +100,8 @@ def hosts(fleet: Fleet, places: Sequence[Placement]) -> Iterator[Host]:
     """Each host as soon as it is complete, so that a large fleet need not be in memory at once."""
     scenario = fleet.scenario
     number_of = {name: number for number, each in enumerate(places) for name in each.ids}
-    behaviours = {
-        name: members.group.behaviour
+    group_of = {
+        name: members.group
         for members in fleet.groups
         if members.group.behaviour != "rational"
         for name in members.ids
@@ -111,13 +113,21 @@ def hosts(fleet: Fleet, places: Sequence[Placement]) -> Iterator[Host]:
         gathered.setdefault(number, []).append(household)
         ids = places[number].ids
         if len(gathered[number]) == len(ids):
+            groups = {name: group_of[name] for name in ids if name in group_of}
             yield Host.model_construct(
                 version=2 if scenario.real_days else 1,
                 name=places[number].name,
                 concentrator=places[number].hosting == "concentrator",
                 seed=scenario.seed,
                 households=gathered.pop(number),
-                behaviours={name: behaviours[name] for name in ids if name in behaviours},
+                behaviours={name: group.behaviour for name, group in groups.items()},
+                parameters={name: group.parameters for name, group in groups.items() if group.parameters},
                 behaviour_folder=scenario.behaviour_folder,
                 faults=[f for f in scenario.faults if isinstance(f, MeterFault) and any(map(f.aims_at, ids))],
             )
+
+
+def own_hosts(fleet: Fleet, places: Sequence[Placement]) -> Iterator[Host]:
+    """For playing in memory. No fault strikes an external meter, since a real run does not host it."""
+    for host in hosts(fleet, places):
+        yield host.model_copy(update={"faults": []}) if host.name == EXTERNAL else host

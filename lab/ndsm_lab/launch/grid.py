@@ -31,7 +31,7 @@ from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_lab.system.threads import in_thread
 
-_BRIDGES_END_SECONDS = 10
+_END_SECONDS = 10
 
 log = logging.getLogger(__name__)
 
@@ -64,8 +64,10 @@ class Grid:
     async def finished(self) -> None:
         """Wait for the last day. Raises what a child gave up with."""
         await asyncio.shield(self.supervisor.outcome)
-        # They still have the last bill to pass on.
-        await self.supervisor.let_end(list(_bridges(self.fleet)), _BRIDGES_END_SECONDS)
+        # They still have the last bill to pass on, or to observe.
+        remembering = set(self.fleet.remembering)
+        hosting = [each.name for each in self.places if not remembering.isdisjoint(each.ids)]
+        await self.supervisor.let_end([*_bridges(self.fleet), *hosting], _END_SECONDS)
 
 
 @asynccontextmanager

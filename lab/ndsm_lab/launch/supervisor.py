@@ -71,7 +71,10 @@ class Supervisor:
 
     async def let_end(self, names: Sequence[str], seconds: float) -> None:
         if names:
-            await asyncio.wait([self._keepers[name] for name in names], timeout=seconds)
+            ended, _ = await asyncio.wait([self._keepers[name] for name in names], timeout=seconds)
+            for keeper in ended:
+                if not keeper.cancelled() and isinstance(error := keeper.exception(), InputError):
+                    raise error
 
     async def kill(self, name: str) -> int | None:
         """Kill a child or the broker for the scenario, and return the process id that it had."""

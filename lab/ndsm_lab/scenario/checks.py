@@ -15,7 +15,7 @@ from ndsm_lab.faults.base import MeterFault
 from ndsm_lab.faults.process import Freeze
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.scenario.problems import describe
-from ndsm_meter.behaviour_loading import behaviour_class
+from ndsm_meter.behaviour_loading import behaviour_model, check_parameters
 from ndsm_utility.mechanism_settings import MechanismSettings, NdsmSettings, OwnSettings
 from ndsm_utility.settings import Membership
 
@@ -44,10 +44,12 @@ def season_problems(scenario: Scenario) -> Iterator[str]:
 
 def behaviour_problems(scenario: Scenario) -> Iterator[str]:
     for number, group in enumerate(scenario.households):
+        key = "behaviour"
         try:
-            behaviour_class(group.behaviour, scenario.behaviour_folder)
+            model, key = behaviour_model(group.behaviour, scenario.behaviour_folder), "parameters"
+            check_parameters(group.behaviour, model, group.parameters or {})
         except InputError as error:
-            yield f"households[{number}].behaviour: {error}"
+            yield f"households[{number}].{key}: {error}"
 
 
 def mechanism_problems(scenario: Scenario) -> Iterator[str]:

@@ -16,6 +16,7 @@ from ndsm_lab.scenario.group import Group
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.scenario.run_inputs import readings_saved_for
 from ndsm_lab.scenario.types import TYPES, energy_in_slots, weights_in_slots
+from ndsm_meter.behaviour_loading import may_remember
 from ndsm_meter.household import Household, LoadChange, PatternHousehold, RecordedHousehold
 from ndsm_utility.mechanism_settings import OwnSettings
 from ndsm_utility.settings import Membership, Roster, Settings, Timing
@@ -127,6 +128,11 @@ class Fleet:
     def ids(self) -> list[str]:
         return sorted(name for members in self.groups for name in members.ids)
 
+    @property
+    def remembering(self) -> tuple[str, ...]:
+        groups = (members for members in self.groups if may_remember(members.group.behaviour))
+        return tuple(name for members in groups for name in members.ids)
+
     def settings(self, concentrators: Mapping[str, list[str]]) -> Settings:
         """All that the utility is told."""
         scenario = self.scenario
@@ -152,6 +158,7 @@ class Fleet:
                 devices=tuple(
                     name for members in self.groups if members.group.device for name in members.ids
                 ),
+                remembering=self.remembering,
                 meters=self.ids,
                 concentrators=dict(concentrators),
                 stays=stays,

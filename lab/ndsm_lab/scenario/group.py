@@ -1,5 +1,6 @@
 """One `[[households]]` entry: a group of households that are alike, or that come from data."""
 
+import math
 import re
 from typing import Annotated, Any, Literal, Self
 
@@ -13,13 +14,14 @@ from pydantic import (
     model_validator,
 )
 
-from ndsm.settings_model import ADDED, AnySpelling, Numeric, SettingsModel
+from ndsm.settings_model import ADDED, AnySpelling, Numeric, SettingsModel, plain_word
 from ndsm.topics import NAME_PATTERN, RESERVED_PREFIX
 from ndsm.week import WEEKDAYS, Weekday
 from ndsm_bridges.settings import Device
 from ndsm_data.options import ReadOptions
 from ndsm_lab.faults.base import Day, Fraction, OneOrMore
 from ndsm_lab.scenario.types import SLOT_COUNTS, TypeName
+from ndsm_meter.behaviour_loading import BUILT_IN
 
 Hosting = Annotated[Literal["auto", "process", "shared", "concentrator"], AnySpelling]
 Amount = Annotated[float, Field(ge=0, le=1e5), Numeric]
@@ -60,6 +62,24 @@ def _check_weights(k: list[float]) -> list[float]:
     return k
 
 
+def _as_in_a_file(parameters: dict[str, Any] | None) -> Any:
+    """A run saves its scenario, so they must be what TOML and JSON can both hold."""
+
+    def plain(value: Any) -> Any:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(value, list | tuple):
+            return list(map(plain, value))
+        if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+            return {key: plain(each) for key, each in value.items()}
+        if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+            return value
+        raise ValueError(
+            f"{value!r:.60} is no parameter. Give finite numbers, text, true, false, lists or tables."
+        )
+
+    return plain(parameters) if parameters else None
+
+
 _AsTyped = list[Amount] | list[list[Amount]] | dict[Weekday, list[Amount]]
 Rows = Annotated[
     list[list[Amount]],
@@ -88,6 +108,7 @@ class Group(ReadOptions):
     max_discomfort: Amount | None = None
     shiftable: Fraction = 0.4
     behaviour: str = "rational"
+    parameters: Annotated[dict[str, Any] | None, AfterValidator(_as_in_a_file), ADDED] = None
     cannot_shift: Annotated[tuple[Annotated[Weekday, AnySpelling], ...], OneOrMore] = ()
     external: bool = False
     device: Annotated[Device | None, ADDED] = None
@@ -123,11 +144,11 @@ class Group(ReadOptions):
     @field_validator("behaviour")
     @classmethod
     def _names_a_behaviour(cls, behaviour: str) -> str:
-        if behaviour.strip().lower() in ("rational", "obedient"):
-            return behaviour.strip().lower()
+        if built_in := [name for name in BUILT_IN if plain_word(name) == plain_word(behaviour)]:
+            return built_in[0]
         if not re.fullmatch(r"[\w.]+:[\w.]+", behaviour):
             raise ValueError(
-                f'{behaviour!r} is not a behaviour. Use "rational", "obedient" or "module:Class".'
+                f'{behaviour!r} is not a behaviour. Use {", ".join(BUILT_IN)} or "module:Class".'
             )
         return behaviour
 

@@ -1,6 +1,6 @@
 """A run as arrays: the same game as over MQTT, without the messages that nobody would read."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import repeat
@@ -15,7 +15,7 @@ from ndsm.messages2 import Event
 from ndsm.wire import Envelope
 from ndsm_lab.faults.household import HouseholdFault
 from ndsm_lab.faults.journal import Journal, forget
-from ndsm_lab.hosting.placement import Placement, concentrators, hosts
+from ndsm_lab.hosting.placement import EXTERNAL, Placement, concentrators, own_hosts
 from ndsm_lab.scenario.daily_loads import FleetLoads
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_lab.simulation.choices import Choices, DayAheadChooser, PlannedChooser
@@ -27,23 +27,21 @@ from ndsm_utility.day_ahead.asks import Requests
 from ndsm_utility.day_ahead.round import Round2
 from ndsm_utility.directory import Directory
 from ndsm_utility.game import Asking, Game, T
+from ndsm_utility.histories import Histories, own_days
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.mechanisms.kinds import game_for
 from ndsm_utility.planned.asks import Recommendations
 from ndsm_utility.question import Late, Question
 from ndsm_utility.questions import question_for
 from ndsm_utility.settlement import SettledDay
+from ndsm_utility.store import Record
 
 _STEADY = {"rational": Rational(), "obedient": Obedient()}
 
 
 def needs_messages(fleet: Fleet) -> bool:
-    """Whether a fault strikes a message or a process, or a behaviour may want more than its situation."""
-    scenario = fleet.scenario
-    return not (
-        all(isinstance(fault, HouseholdFault) for fault in scenario.faults)
-        and all(group.behaviour in _STEADY for group in scenario.households)
-    )
+    """Whether a fault strikes a message or a process."""
+    return not all(isinstance(fault, HouseholdFault) for fault in fleet.scenario.faults)
 
 
 class ArrayRun:
@@ -51,7 +49,7 @@ class ArrayRun:
 
     def __init__(self, fleet: Fleet, journal: Journal = forget) -> None:
         faults = [fault for fault in fleet.scenario.faults if isinstance(fault, HouseholdFault)]
-        meters, apart = {}, set[str]()
+        meters, apart, external = {}, set[str](), set[str]()
         for members in fleet.groups:
             group = members.group
             behaviour = _STEADY.get(group.behaviour, _STEADY["rational"])
@@ -60,20 +58,26 @@ class ArrayRun:
                 meters[home.id] = Meter(home, behaviour)
             if group.behaviour not in _STEADY:
                 apart.update(members.ids)
-            if not group.external:
+            if group.external:
+                external.update(members.ids)
+            else:
                 apart.update(name for fault in faults for name in members.ids if fault.aims_at(name))
         self._together = np.array([name not in apart for name in fleet.ids])
         together = Placement("ndsm-together", "concentrator", [n for n in fleet.ids if n not in apart])
-        one_by_one = [Placement("ndsm-apart", "concentrator", sorted(apart))] * bool(apart)
+        parts = {"ndsm-apart": apart - external, EXTERNAL: apart & external}
+        one_by_one = [Placement(name, "concentrator", sorted(ids)) for name, ids in parts.items() if ids]
         self.settings = fleet.settings(concentrators([together] * bool(together.ids) + one_by_one))
         self.game: Game = game_for(self.settings, "")
         self._directory = Directory(self.settings.roster)
         self._ledger: Ledger | None = None
-        self._clients: list[Machine] = [
+        self._histories: Histories | None = None
+        clients = [
             client
-            for host in (hosts(fleet, one_by_one) if apart else ())
+            for host in (own_hosts(fleet, one_by_one) if apart else ())
             for client in host.machines(journal)
         ]
+        self._clients: list[Machine] = [*clients]
+        self._remembering = [meter for client in clients for meter in client.meters if meter.memory]
         if together.ids:
             self._clients.append(Concentrator(together.name, [meters[name] for name in together.ids]))
         in_order = [meters[name] for name in fleet.ids]
@@ -86,6 +90,7 @@ class ArrayRun:
     def record_in(self, ledger: Ledger) -> None:
         """Call it before the first day, with a new ledger of `settings`."""
         self._ledger, self.game = ledger, ledger.game()
+        self._histories = Histories(ledger, self._directory)
 
     def days(self) -> Iterator[SettledDay]:
         return (step for step in self.steps() if isinstance(step, SettledDay))
@@ -99,16 +104,27 @@ class ArrayRun:
                     game.make_plan(), programme(self.settings, game.run, "enrolling", game.day)
                 )
                 assert game.plan
-                if self._ledger:
-                    self._ledger.record(game.plan_records())
+                self._record(game.plan_records)
                 more = game.announce("running") | {"revision": game.plan.number}
                 running = programme(self.settings, game.run, "running", game.plan.day, **more)
                 self._deliver(Envelope(topics.PROGRAMME, running))
             settled = yield from self._carry_out(game.play_day(), running)
-            if self._ledger:
-                self._ledger.record(game.day_records())
+            self._record(game.day_records)
+            self._tell(settled)
             self._deliver(Envelope(topics.PRICE, settled.price))
             yield settled
+
+    def _record(self, records: Callable[[], list[Record]]) -> None:
+        if self._ledger and self._histories:
+            self._ledger.record(records() + self._histories.records())
+
+    def _tell(self, settled: SettledDay) -> None:
+        if self._histories:
+            self._histories.close_day(settled)
+        if meters := self._remembering:
+            positions = self._directory.find(meter.household.id for meter in meters).tolist()
+            for meter, own in zip(meters, own_days(settled, positions), strict=True):
+                meter.settle(self.settings.start, settled.price, own)
 
     def _carry_out(self, asking: Asking[T], announced: Programme) -> Generator[Choices, None, T]:
         answers: Any = None
@@ -136,8 +152,11 @@ class ArrayRun:
     def _asked(self, ask: object, announced: Programme) -> Question:
         """The question, with the meters' answers taken."""
         question = question_for(ask, announced, self._directory)
-        for topic, body, _ in question.ask(0) if question.waiting.any() else ():
-            self._deliver(Envelope(topic, body), question)
+        if question.waiting.any():
+            if self._histories:
+                self._histories.note(question)
+            for topic, body, _ in question.ask(0):
+                self._deliver(Envelope(topic, body), question)
         return question
 
     def _deliver(self, envelope: Envelope, question: Question | None = None) -> None:

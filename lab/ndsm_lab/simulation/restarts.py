@@ -1,6 +1,6 @@
 """What kills and partitions leave behind in a real run, played in memory.
 
-A killed meter forgets all that it knew. And whoever reconnects says so, which makes the utility plan again
+A killed meter starts with nothing. And whoever reconnects says so, which makes the utility plan again
 if its plan lacks that meter.
 """
 

@@ -12,8 +12,7 @@ from ndsm_lab.faults.message import Partition
 from ndsm_lab.faults.process import ProcessFault
 from ndsm_lab.faults.schedule import SignalSchedule
 from ndsm_lab.hosting.capacity import check_simulation
-from ndsm_lab.hosting.host import Host
-from ndsm_lab.hosting.placement import Placement, concentrators, divide, hosts, place
+from ndsm_lab.hosting.placement import EXTERNAL, Placement, concentrators, divide, own_hosts, place
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.results.idle_faults import warn_of_idle_faults
 from ndsm_lab.results.result import Result
@@ -25,8 +24,6 @@ from ndsm_lab.simulation.restarts import Restarts
 from ndsm_meter.client import Client
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.utility import Utility
-
-_EXTERNAL = "ndsm-external"
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +68,8 @@ def _play_messages(fleet: Fleet, folder: RunFolder, journal: Journal) -> Generat
             network.run_until(lambda: utility.finished or utility.game.day > day)  # noqa: B023
             if utility.price:
                 yield utility.price
+        if settings.roster.remembering:  # They have yet to hear of the last day.
+            network.run_until(lambda: False)
     if utility.failure:
         raise utility.failure
 
@@ -96,7 +95,7 @@ def _build_machines(fleet: Fleet, journal: Journal) -> tuple[list[Placement], li
     if not any(isinstance(fault, ProcessFault | Partition) for fault in scenario.faults):
         ours = [name for members in fleet.groups if not members.group.external for name in members.ids]
         places = [*divide("concentrator", ours), *_external(fleet)]
-        return places, [each for host in _hosts(fleet, places) for each in host.machines(journal)], None
+        return places, [each for host in own_hosts(fleet, places) for each in host.machines(journal)], None
     if kinds := sorted({fault.kind for fault in scenario.faults if isinstance(fault, ProcessFault)}):
         log.warning(
             "A simulation sends no signals for %s. It gives the results that they lead to.", ", ".join(kinds)
@@ -107,16 +106,10 @@ def _build_machines(fleet: Fleet, journal: Journal) -> tuple[list[Placement], li
         scenario.faults, scenario.seed, scenario.days, {each.name: each.ids for each in places}
     )
     places += _external(fleet)
-    restarts = Restarts(schedule, list(_hosts(fleet, places)), journal)
+    restarts = Restarts(schedule, list(own_hosts(fleet, places)), journal)
     return places, [*restarts.connections, restarts], restarts.first_day
 
 
 def _external(fleet: Fleet) -> list[Placement]:
     names = [name for members in fleet.groups if members.group.external for name in members.ids]
-    return [Placement(_EXTERNAL, "concentrator", names)] if names else []
-
-
-def _hosts(fleet: Fleet, places: list[Placement]) -> Iterator[Host]:
-    """No fault strikes an external meter, since a real run does not host it."""
-    for host in hosts(fleet, places):
-        yield host.model_copy(update={"faults": []}) if host.name == _EXTERNAL else host
+    return [Placement(EXTERNAL, "concentrator", names)] if names else []

@@ -17,7 +17,7 @@ from ndsm_lab.launch.grid import Launch, launched
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve
 
-FORGETFUL = """
+TIRING = """
 from ndsm_meter import Obedient
 
 class Tiring(Obedient):
@@ -79,13 +79,13 @@ async def test_thirty_days_of_lost_messages_and_kills_give_the_clean_results(str
 
 
 async def test_scripted_kills_land_on_their_days_and_never_exhaust_the_restarts(street, tables, tmp_path):
-    (tmp_path / "tiring.py").write_text(FORGETFUL)
+    (tmp_path / "tiring.py").write_text(TIRING)
     groups = [street.households[0], {"name": "b", "count": 2, "behaviour": "tiring:Tiring"}]
     scenario = street.changed(days=10, households=groups, behaviour_folder=str(tmp_path))
     scenario = scenario.with_fault(Kill(meter="b-0", from_day=3))
     result = await run(scenario)
-    # Its load shows how many days this process has lived.
-    assert [round(8 * (row.total_kwh - 10)) for row in result.meter("b-0")] == [1, 2, 3] + [1] * 7
+    # Its load shows how many days it remembers.
+    assert [round(8 * (row.total_kwh - 10)) for row in result.meter("b-0")] == list(range(1, 11))
     assert len(signals(result)) > supervisor.MOST_RESTARTS
     assert tables(result) == tables(simulate(scenario))
 

@@ -98,7 +98,7 @@ class Round2(DayRound):
         each = {name: getattr(self._ask.signal, name, None) for name in STAKES}
         return {name: values for name, values in each.items() if values is not None}
 
-    def _recommendation(self, household: int) -> Recommendation2:
+    def recommendation(self, household: int) -> Recommendation2:
         shift = bool(self._ask.shift[household])
         own: dict[str, Any] = {name: float(each[household]) for name, each in self._stakes.items() if shift}
         return Recommendation2(**self.event, shift=shift, **own)

@@ -35,7 +35,7 @@ class Round(DayRound):
     def answers(self) -> Answers:
         return Answers(self.waiting, self._loads)
 
-    def _recommendation(self, household: int) -> Recommendation:
+    def recommendation(self, household: int) -> Recommendation:
         ask = self._ask
         return Recommendation(
             **self._heading,
