@@ -11,6 +11,7 @@ from ndsm.tolerance import RELATIVE, with_slack
 from ndsm_utility.arrays import Bools, Floats, Positions
 from ndsm_utility.cover import cover
 from ndsm_utility.game import Asking
+from ndsm_utility.mechanisms.ndsm.arrears import from_refusing, with_interest
 from ndsm_utility.mechanisms.ndsm.records import DayActions, PlayedDay
 from ndsm_utility.mechanisms.ndsm.run_state import FOR_EVER, ActivePlan, RunState
 from ndsm_utility.planned.asks import Answers, Recommendations
@@ -86,7 +87,8 @@ class Day:
         )
         at_fault = self._deviated | (self.asked & self._silent)
         tomorrow = self._tomorrow(state, self.asked & ~at_fault, at_fault)
-        charged = (at_fault | self._plan.outside) & (state == "cooperating" and bool(self.window))
+        owing = (self._state.arrears > 0) & self._problem.demands.present
+        charged = (at_fault | owing | self._plan.outside) & (state == "cooperating" and bool(self.window))
         actions = self._actions(charged, removed=tomorrow.removed & ~self._state.removed)
         return PlayedDay(self._plan, price, actions, self.index[self._plan.rotation.members]), tomorrow
 
@@ -128,6 +130,20 @@ class Day:
             prices[self.window] = tariff.peak_price
         return prices
 
+    def _arrears_after(self, state: State, at_fault: Bools, punished_until: int) -> Floats:
+        today, tariff, arrears = self._state, self._problem.tariff, self._state.arrears
+        if state == "cooperating" and arrears.any():
+            # Those at fault and those outside pay the peak price anyway, so theirs repays nothing.
+            kwh = self._actions().loads(self._plan, self.number)[:, self.window].sum(axis=1)
+            paid = (tariff.peak_price - tariff.off_peak_price) * kwh * ~(at_fault | self._plan.outside)
+            arrears = np.maximum(arrears - paid, 0)
+        if at_fault.any() and punished_until < FOR_EVER:
+            days = range(max(today.punished_until - today.day, 0), max(punished_until - today.day, 1))
+            rotation, paused = self._plan.rotation, state != "cooperating"
+            gain = from_refusing(rotation, today.index, self._weekday, self.asked, days, paused)
+            arrears = arrears + gain * at_fault
+        return with_interest(arrears, self._mechanism.discount)
+
     def _tomorrow(self, state: State, shifted: Bools, at_fault: Bools) -> RunState:
         today, rotation, mechanism = self._state, self._plan.rotation, self._mechanism
         if state == "cooperating":
@@ -154,6 +170,7 @@ class Day:
             ignored=ignored.astype(np.int32),
             silent=self._silent,
             removed=today.removed | leaving,
+            arrears=self._arrears_after(state, at_fault, punished_until),
             punished_until=punished_until,
             wants_plan=bool(leaving.any() or (back.any() and any(self._problem.call.windows))),
         )

@@ -48,8 +48,9 @@ class PlannedNdsm(Game):
         self._state = replace(self._state, wants_plan=True)
 
     def make_plan(self) -> Asking[None]:
-        self._active = yield from prepare(self.settings, self._active if self.plan else None, self._state)
-        self.plan, self._state = self._active.summary, self._active.begin(self._state)
+        earlier = self._active if self.plan else None
+        self._active = yield from prepare(self.settings, earlier, self._state)
+        self.plan, self._state = self._active.summary, self._active.begin(self._state, earlier)
 
     def play_day(self) -> Asking[SettledDay]:
         self._played, self._state = yield from Day(self._active, self._state).play(self.run)

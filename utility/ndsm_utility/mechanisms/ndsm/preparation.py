@@ -2,14 +2,13 @@
 
 import logging
 
-import numpy as np
-
 from ndsm.week import weekday_of
 from ndsm_utility.arrays import Bools
 from ndsm_utility.game import Asking, check_enrolled
 from ndsm_utility.goal import Offers
 from ndsm_utility.mechanisms.ndsm.advice import plan_or_advise
 from ndsm_utility.mechanisms.ndsm.planner import NoSoundPlan, Plan, PlanInputs, plan, plan_to_give_up
+from ndsm_utility.mechanisms.ndsm.problem import Problem
 from ndsm_utility.mechanisms.ndsm.run_state import ActivePlan, Debts, RunState
 from ndsm_utility.planned.asks import CallForEnrolments, CallForOffers
 from ndsm_utility.settings import Settings
@@ -31,7 +30,7 @@ def prepare(settings: Settings, earlier: ActivePlan | None, state: RunState) -> 
     log.info("Planned from day %d: %.6g a day.", day, audit.cost)
     figures = {"bound": chosen.bound, "cost": audit.cost, "margin": chosen.margin}
     figures |= {"passed": audit.passed, "best_gain": audit.best_gain}
-    number, outside = earlier.number + 1 if earlier else 0, _outside(chosen, earlier, state)
+    number, outside = earlier.number + 1 if earlier else 0, _outside(chosen.problem, state)
     return ActivePlan(number, day, chosen.problem, chosen.shares, debts, outside, figures)
 
 
@@ -57,13 +56,8 @@ def _plan(inputs: PlanInputs, day: int, answering: Bools) -> Asking[Plan]:
             return plan_to_give_up(inputs, call, offers)
 
 
-def _outside(chosen: Plan, earlier: ActivePlan | None, state: RunState) -> Bools:
-    """Missing a call for offers must not be a free way out of a share."""
-    problem = chosen.problem
-    if earlier is None:
-        return np.zeros_like(problem.demands.present)
-    dodging = (
-        (earlier.shares.any(axis=0) | earlier.outside) & ~problem.offers.made & any(problem.call.windows)
-    )
-    outside: Bools = problem.demands.present & (state.removed | dodging)
+def _outside(problem: Problem, state: RunState) -> Bools:
+    """Nobody knows what share a missing offer would have brought, so it must not be a free way out of one."""
+    withheld = ~problem.offers.made & any(problem.call.windows)
+    outside: Bools = problem.demands.present & (state.removed | withheld)
     return outside

@@ -96,9 +96,11 @@ def read_plan(records: Records, settings: Settings, number: int) -> ActivePlan:
 def state_record(state: RunState) -> Record:
     arrays = {name: value for name, value in vars(state).items() if isinstance(value, np.ndarray)}
     facts = {name: value for name, value in vars(state).items() if name not in arrays}
+    if not state.arrears.any():
+        del arrays["arrears"]
     return Record("standing", 0, facts, arrays, replaces=True)
 
 
 def read_state(records: Records) -> RunState:
     facts, arrays = records.get("standing", 0)
-    return RunState(**facts | arrays)
+    return RunState(**{"arrears": np.zeros_like(arrays["duty"])} | facts | arrays)

@@ -35,7 +35,7 @@ class Rotation:
         self.target = problem.averaged(shares[:, self.members] * self.ratio)
         self._tracking = problem.mechanism.selection == "tracking"
         # No schedule can honour an index outside [0, 1], so even Table II's are held there.
-        self._ceiling = problem.limit[:, self.members] if self._tracking else np.ones_like(self.target)
+        self.ceiling = problem.limit[:, self.members] if self._tracking else np.ones_like(self.target)
         self._always = problem.always[self.members]
         self._any_always = bool(self._always.any())
         self._next_target = np.roll(self.target, -1, axis=0)
@@ -107,7 +107,7 @@ class Rotation:
         return self._clipped(index - self.target[weekday] + self._next_target[weekday], (weekday + 1) % 7)
 
     def _clipped(self, index: Floats, weekday: int) -> Floats:
-        clipped: Floats = np.minimum(np.maximum(index, 0), self._ceiling[weekday])
+        clipped: Floats = np.minimum(np.maximum(index, 0), self.ceiling[weekday])
         return clipped
 
     def _task(self, weekday: int) -> tuple[Positions, Floats, Floats, Floats | None, Floats] | None:

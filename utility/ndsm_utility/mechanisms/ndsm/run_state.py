@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ndsm_utility.arrays import Bools, Floats
+from ndsm_utility.mechanisms.ndsm.arrears import from_staying_outside
 from ndsm_utility.mechanisms.ndsm.problem import Problem
 from ndsm_utility.mechanisms.ndsm.rotation import Rotation
 from ndsm_utility.settlement import PlanSummary
@@ -39,13 +40,15 @@ class RunState:
     ignored: NDArray[np.int32]
     silent: Bools
     removed: Bools
+    #: What each has gained by not doing its part. It pays the peak price in the window until that is repaid.
+    arrears: Floats
     punished_until: int = 0
     wants_plan: bool = False
 
     @classmethod
     def initial(cls, households: int) -> "RunState":
-        nobody = np.zeros(households, bool)
-        return cls(0, np.zeros(0), np.zeros(households), np.zeros(households, np.int32), nobody, nobody)
+        nobody, nothing = np.zeros(households, bool), np.zeros(households)
+        return cls(0, np.zeros(0), nothing, np.zeros(households, np.int32), nobody, nobody, nothing)
 
 
 @dataclass(frozen=True)
@@ -88,8 +91,12 @@ class ActivePlan:
     def weekday(self, day: int) -> int:
         return (self.problem.first + day - self.day) % self.problem.period
 
-    def begin(self, state: RunState) -> RunState:
-        return replace(state, index=self._first_index(), duty=self._first_duty(), wants_plan=False)
+    def begin(self, state: RunState, earlier: "ActivePlan | None") -> RunState:
+        arrears = state.arrears
+        if earlier and (back := earlier.outside & ~self.outside).any():
+            arrears = arrears + back * from_staying_outside(self.rotation, self.day - earlier.day)
+        index, duty = self._first_index(), self._first_duty()
+        return replace(state, index=index, duty=duty, arrears=arrears, wants_plan=False)
 
     def debts_at(self, state: RunState) -> Debts:
         """Debts that this plan's indices could not hold, or that belong to non-members, stay as they were."""
