@@ -31,6 +31,8 @@ def _comes_along(behaviour: str, folder: str | None) -> bool:
 
 def declarations_are_true(scenario: Scenario) -> bool:
     """Whether each household bears just what it declared, so that the ledger alone gives true results."""
+    if any(group.has_real_days and not group.external for group in scenario.households):
+        return False  # The utility can only estimate what they would have used.
     faults = [fault for fault in scenario.faults if isinstance(fault, HouseholdFault)]
     return all(isinstance(fault, Deviate | Silent) for fault in faults) and not any(
         ":" in group.behaviour for group in scenario.households if not group.external

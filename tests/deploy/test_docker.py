@@ -8,6 +8,7 @@ import urllib.request
 from pathlib import Path
 
 import pytest
+import tomli_w
 
 from deploy.containers import Project, docker
 from deploy.grids import (
@@ -21,6 +22,7 @@ from deploy.grids import (
     wait_for,
 )
 from ndsm_broker.ports import free_ports
+from real_days.streets import recorded
 
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(900)]
 
@@ -99,6 +101,21 @@ def test_killing_a_meter_the_utility_and_the_broker_changes_no_result(deploy, nd
     play_until(project.credentials, None)
     assert [project.exit_status(name) for name in ("utility", "meter-a-0", "meter-a-1")] == [0, 0, 0]
     assert_as_simulated(project.results, scenario, faults=[{"kind": "deviate", "meter": "a-*", "days": [7]}])
+
+
+def test_recorded_homes_in_containers_give_the_simulated_days_through_a_kill(deploy, tmp_path):
+    homes = recorded(tmp_path / "homes.csv").changed(
+        network={"enrolment_seconds": 600, "deadline_seconds": 240}
+    )
+    (scenario := tmp_path / "street.toml").write_text(tomli_w.dumps(homes.document()))
+    project = deploy(scenario, "--meters-per-container", "5")
+    project.start_held(12)
+    await_settled(project.credentials, 12)
+    project.kill("utility")
+    project.start("utility")
+    play_until(project.credentials, None)
+    assert project.exit_status("utility") == 0
+    assert_as_simulated(project.results, scenario, ("days.csv", "meters.csv", "summary.json"))
 
 
 def test_a_stopped_meter_is_silent_and_a_standby_covers_for_it(deploy, tmp_path):

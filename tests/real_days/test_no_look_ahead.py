@@ -46,8 +46,12 @@ def both_futures(day, tmp_path, group, keys):
         (LEARNING_DAYS, {}, {"tariff": {"peak_reduction": 0.3}}),
         (14, {}, {"seasons": [SEASON]}),
         (14, {"count": 13}, {}),
-        (14, {}, {"faults": FAULTS}),
-        (14, {}, {"faults": FAULTS, "mechanism": {"evidence": "whole_house"}}),
+        (11, {}, {"faults": FAULTS, "tariff": {"peak_reduction": 0.3}}),
+        (
+            11,
+            {},
+            {"faults": FAULTS, "tariff": {"peak_reduction": 0.3}, "mechanism": {"evidence": "whole_house"}},
+        ),
     ],
     ids=["first request", "season", "count", "faults", "whole house"],
 )

@@ -33,7 +33,7 @@ from ndsm_lab.scenario.fleet import resolve
 from real_days.streets import first_request, judged
 
 HOUSEHOLD_FAULTS = (
-    Deviate(meter="*", days=[10, 11], probability=0.5),
+    Deviate(meter="*", days=[9, 10, 11, 12]),
     Partial(meter="*", days=[13, 14]),
     Overdraw(meter="*1"),
     Misreport(meter="*2", factor=0.5),
@@ -48,7 +48,9 @@ HOUSEHOLD_FAULTS = (
         ("concentrator", {"foresight": "perfect", "punishment": "finite", "punishment_days": 2}),
     ],
 )
-async def test_every_hosting_gives_the_simulations_files_through_faults_and_kills(street, hosting, rules):
+async def test_every_hosting_gives_the_simulations_files_through_faults_and_kills(
+    street, hosting, rules, caplog
+):
     scenario = street.changed(days=18, mechanism=rules, network={"hosting": hosting})
     scenario = scenario.with_fault(*HOUSEHOLD_FAULTS)
     kills = KillUtility(days=[12]), KillBroker(days=[14]), Kill(meter="*3", days=[15])
@@ -56,6 +58,7 @@ async def test_every_hosting_gives_the_simulations_files_through_faults_and_kill
     assert {strike.kind for strike in result.strikes} == {each.kind for each in (*HOUSEHOLD_FAULTS, *kills)}
     assert files(result.folder) == files(expected.folder)
     assert result.summary == expected.summary
+    assert "does not repeat" not in caplog.text
 
 
 def test_message_faults_that_heal_change_nothing(street, undisturbed):

@@ -249,6 +249,7 @@ def _total_kwh(mwh: Mwh) -> Floats:
 
 def _agree(signal: Signal, recorded: Signal) -> bool:
     """The record counts the standbys among those asked."""
+    same_window = list(signal.window) == list(recorded.window)
     if signal.asked is None or recorded.asked is None:
-        return signal.window == recorded.window and signal.asked is recorded.asked
-    return signal.window == recorded.window and not (signal.asked & ~recorded.asked).any()
+        return same_window and signal.asked is recorded.asked
+    return same_window and not (signal.asked & ~recorded.asked).any()

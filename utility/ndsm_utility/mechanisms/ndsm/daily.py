@@ -1,9 +1,12 @@
 """N-DSM on real days: no schedule is known ahead, so each day's requests follow from running means."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ndsm_utility.arrays import Bools, Floats
 from ndsm_utility.day_ahead.requests import plan_requests
+from ndsm_utility.goal import Demands, threshold_for
 from ndsm_utility.mechanism import Mechanism, Metered, Settlement, Signal, Today
 from ndsm_utility.mechanism_settings import NdsmSettings
 from ndsm_utility.mechanisms.ndsm.evidence import RunningTest
@@ -25,6 +28,7 @@ class DailyNdsm(Mechanism):
         self._test = RunningTest(households, slots)
         #: Today's standbys, from the cheapest relief.
         self._standbys = np.zeros(0, np.intp)
+        self._threshold_so_far = 0.0
 
     def signal(self, today: Today) -> Signal:
         requests = plan_requests(
@@ -73,12 +77,24 @@ class DailyNdsm(Mechanism):
         )
 
     def observe(self, today: Today, metered: Metered) -> None:
-        is_learning = metered.signal.asked is None
-        if is_learning:
+        window = list(metered.signal.window)
+        if metered.signal.asked is None:
             self._accuse(today, metered)
+            window = self._learning_window(today, metered)
         borne = today.households.discomfort(metered.desired_kwh, metered.load_kwh, metered.followed)
         self._burden = self._running(self._burden, borne)
-        self._threat = self._threat_with(today, today.window if is_learning else list(metered.signal.window))
+        self._threat = self._threat_with(today, window)
+
+    def _learning_window(self, today: Today, metered: Metered) -> list[int]:
+        """The window that the day would have had. Without it, no threat would back the first requests."""
+        if today.threshold_kwh is not None:
+            return today.window
+        homes, desired = today.households, metered.desired_kwh[None]
+        demands = Demands(desired, desired * homes.shiftable[:, None], homes.present)
+        if (threshold := threshold_for(today.tariff, demands)) is None:
+            return []
+        self._threshold_so_far = max(self._threshold_so_far, threshold)
+        return replace(today, threshold_kwh=self._threshold_so_far).window
 
     def _terms(self, today: Today, in_window: Bools, weights: Floats) -> tuple[Floats, Bools]:
         """Each household's expected discomfort, and whether its running burden leaves room for it."""
