@@ -36,7 +36,7 @@ def test_what_the_captions_say_is_what_the_runs_do(scenarios):
     turns = [sum(row.asked for row in grim.meter(f"home-{number}")[6:14]) for number in range(20)]
     assert max(turns) <= 5
     assert sum(map(bool, turns)) >= 15
-    assert f"On day 14, {refuser} was asked" in captions[14].text
+    assert f"On day 14, {refuser} was made to refuse" in captions[14].text
     assert not any(day.asked for day in grim.days[15:])
     before, since = (
         sum(d.bill + d.discomfort for d in days) / len(days) for days in (grim.days[6:14], grim.days[15:])
@@ -52,7 +52,7 @@ def test_what_the_captions_say_is_what_the_runs_do(scenarios):
     ]
     assert (REFUSAL_DAY, refuser) in dearer
     assert {meter for _, meter in dearer} == {refuser}
-    assert "The others kept the low price" in captions[25].text
+    assert f"Only {refuser} paid the peak price" in captions[25].text
     cold = gentle.days[COLD_DAY]
     assert (cold.state, cold.deviated) == ("short", 0)
     assert f"they wanted {cold.desired_peak_kwh:.2f}. The load went over" in captions[-1].text

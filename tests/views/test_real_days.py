@@ -113,17 +113,37 @@ def test_a_household_s_page_says_why_it_is_asked_or_not(refusal):
     assert text.endswith("It cannot shift on Sundays.")
 
 
+@pytest.mark.parametrize("kind", ["flat", "time_of_use", "critical_peak", "rebate", "auction"])
+def test_another_kind_is_costed_as_a_system_and_gets_no_word_of_n_dsm(kind):
+    result = simulate(STREET.changed(days=22, mechanism={"kind": kind}, households=[HOMES | {"omega": 0.05}]))
+    section, summary = read(result.folder), result.summary
+    history, cost = section.history, section.opening["What it cost"]
+    assert cost.startswith(f"The system cost came to {summary.scored.system_cost:.2f} a day")
+    assert history.households.payment.sum() == pytest.approx(22 * summary.mean_daily_payment)
+    assert ("the utility paid households" in cost) == (kind in ("rebate", "auction"))
+    assert (
+        history.households.shifts.sum()
+        == summary.groups[0].shifts
+        == sum(history.charts()["calendar"]["shifted"])
+    )
+    assert not history.charts()["stakes"]
+    words = " ".join(
+        [*section.opening.values(), *(a.detail for a in section.verdict), said(section), why(history, 0)]
+    )
+    assert not [word for word in ("N-DSM", "turn", "unish", "threat", "audit") if word in words]
+
+
 async def test_a_report_sets_both_protocols_side_by_side_and_explains_a_word(page, street, refusal, tmp_path):
     from playwright.async_api import expect
 
     await page.goto(write_report([RunFolder(street.folder), RunFolder(refusal.folder)], 0, tmp_path).as_uri())
     run = page.locator(".run").first
     await expect(run.locator(".plot.burden .legend")).to_be_visible()
-    await expect(run.locator(".plot.load .legend")).to_contain_text("Forecast + margin")
+    await expect(run.locator(".plot.load .legend")).to_contain_text("Margin")
     await expect(run.locator(".month .day")).to_have_count(30)
     await run.locator(".month .day").nth(12).click()
     await expect(run.get_by_role("heading", name="Total load on day 12")).to_be_visible()
-    await run.get_by_role("button", name="margin").click()
+    await run.get_by_role("button", name="margin", exact=True).click()
     await expect(page.locator("#explanation")).to_contain_text("adds to its forecast")
     await expect(page.locator(".score")).to_contain_text(f"{street.summary.scored.hindsight_bound:.2f}")
     assert page.faults == []

@@ -12,7 +12,7 @@ from ndsm.messages2 import Price2
 from ndsm_lab.results.accounts import Account
 from ndsm_utility.arrays import Bools
 from ndsm_utility.mechanism_settings import MechanismSettings, NdsmSettings
-from ndsm_utility.settlement import ASKED, CHARGED, DEVIATED, SILENT, over_threshold
+from ndsm_utility.settlement import ASKED, CHARGED, DEVIATED, SILENT, PlanSummary, over_threshold
 from ndsm_views.wording import MOST_NAMED, amount, counted, hours, named
 
 Tone = Literal["routine", "note", "warning", "bad"]
@@ -41,9 +41,8 @@ class EventLog:
         self._latest: deque[Event] = deque(maxlen=_LATEST)
         self.routine: deque[Event] = deque(maxlen=_ROUTINE)
         self._yesterday: dict[Line, Event] = {}
-        self._plan = -1
+        self._plan: PlanSummary | None = None
         self._state: State = "cooperating"
-        self._outside: Bools | np.bool = np.False_
 
     @property
     def notable(self) -> list[Event]:
@@ -71,13 +70,15 @@ class EventLog:
         return event
 
     def _of_plan(self, account: Account) -> Iterator[Line]:
-        plan = account.settled.plan
-        if plan.number == self._plan:
+        plan, earlier = account.settled.plan, self._plan
+        if earlier and earlier.number == plan.number:
             return
-        left, self._outside, self._plan = plan.outside & ~self._outside, plan.outside, plan.number
-        if left.any():
+        self._plan = plan
+        if (left := plan.outside & ~earlier.outside if earlier else plan.outside).any():
             charged = ", at the peak price in the window" * isinstance(self._rules, NdsmSettings)
             yield "warning", f"Outside the programme{charged}: {_who(account, left)}."
+        if plan.shares is None and earlier and np.array_equal(plan.present, earlier.present):
+            return
         yield "note", f"{'A new' if plan.number else 'The'} plan: {_plan(account)}"
         if plan.passed is False:
             yield "warning", "The plan fails its audit, and runs all the same."

@@ -36,8 +36,8 @@ class History:
     def __init__(self, ledger: Ledger, accounts: Accounts, scores: bool = False) -> None:
         self.run, self.settings, self.ids = ledger.run, ledger.settings, accounts.ids
         self.state_names = _STATE_NAMES[self.settings.protocol]
-        #: Under any other kind, bills and payments only move money about, and the cost is the system's.
-        self.bills_are_costs = isinstance(self.settings.mechanism, NdsmSettings)
+        #: Other kinds have no threat, and their bills only move money about, so their cost is the system's.
+        self.is_ndsm = isinstance(self.settings.mechanism, NdsmSettings)
         self.rows = HouseholdRows(accounts)
         self.households = Households(len(self.ids), self.settings.mechanism.discount)
         self.timeline = Timeline(self.rows)
@@ -84,7 +84,7 @@ class History:
         self.peak_kwh = max(self.peak_kwh, *price.load_kwh)
         self.desired_peak_kwh = max(self.desired_peak_kwh, float(desired.max()))
         borne = float(account.bills.sum() + account.discomfort.sum())
-        self.cost += borne if self.bills_are_costs else account.system_cost()
+        self.cost += borne if self.is_ndsm else account.system_cost()
         self.unshifted_cost += account.unshifted_cost()
 
     @property
@@ -98,7 +98,7 @@ class History:
 
     @property
     def cost_name(self) -> str:
-        return "bills plus discomfort" if self.bills_are_costs else "the system cost"
+        return "bills plus discomfort" if self.is_ndsm else "the system cost"
 
     def score(self) -> Score | None:
         return Score.of(self._scoring) if self._scoring else self.saved_score
@@ -118,14 +118,14 @@ class History:
         """What `run_charts.js` draws."""
         if self.latest is None:
             return None
-        day = self.latest.price.day
+        day, has_burden = self.latest.price.day, self.is_ndsm and self.scored_days > 0
         return {
             "plannedDays": self.settings.days,
             "learningDays": self.states["learning"],
             "peakPrice": self.settings.tariff_on(day).peak_price,
             "states": self.state_names,
             "costName": self.cost_name,
-            "stakes": "index" if self.settings.protocol == 1 else "burden" * self.households.has_stakes,
+            "stakes": "index" if self.settings.protocol == 1 else "burden" * has_burden,
             "latest": self.latest.curves,
             "worstDay": self.worst.price.day if self.worst else day,
             "days": self.timeline.series(),

@@ -64,8 +64,8 @@ class Households:
         #: As on the last day, in the units of the index that a household is told.
         self.index, self.limit = np.zeros((2, count))
         self.plan: PlanSummary | None = None
-        #: In protocol 2: whether a burden and a threat are told, and the days without room for a turn.
-        self.has_stakes, self.passed_over = False, np.zeros(count, np.int32)
+        #: In protocol 2: the days on which its burden left no room for a turn.
+        self.passed_over = np.zeros(count, np.int32)
         self._relief_kwh, self._relief_discomfort = np.zeros((2, count))
 
     def add(self, account: Account) -> None:
@@ -85,7 +85,6 @@ class Households:
         self.burden += weight * account.discomfort
         self.threat += weight * account.threat()
         self.index, self.limit, self.plan = settled.index, settled.limit, settled.plan
-        self.has_stakes |= settled.threatens
         if settled.window and settled.plan.households:
             self._add_window(account)
 
@@ -100,7 +99,7 @@ class Households:
         if settled.price.asked:
             self.asked_lately = _FADING * self.asked_lately + settled.has(ASKED)
             most = np.minimum(settled.limit, homes.max_discomfort)
-            self.passed_over += (settled.index > most) & ~settled.has(ASKED) & settled.threatens
+            self.passed_over += (settled.index > most) & ~settled.has(ASKED)
 
     def relief_cost(self) -> Floats:
         """In protocol 2: the discomfort for each kWh, over all windows. NaN for one that had none to move."""

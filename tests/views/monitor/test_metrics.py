@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.parser import text_string_to_metric_families
 
 from ndsm.errors import InputError
-from ndsm_lab import Deviate, Scenario
+from ndsm_lab import Deviate, Scenario, simulate
 from ndsm_lab.launch.grid import Launch, launched
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import resolve
@@ -65,6 +65,17 @@ def test_on_real_days_it_counts_the_learning_days_and_gives_the_forecast(recorde
         MeasuredUtility(ledger, registry)
         assert registry.get_sample_value("ndsm_forecast_kwh") == max(ledger.last_price().forecast_kwh)
     assert registry.get_sample_value("ndsm_days_total", {"state": "learning"}) == 3
+
+
+def test_it_adds_up_the_payments():
+    result, registry = simulate(Scenario(days=3, mechanism={"kind": "auction"})), CollectorRegistry()
+    with Ledger.read(result.folder / "ledger.sqlite") as ledger:
+        MeasuredUtility(ledger, registry)
+    assert (
+        0
+        < registry.get_sample_value("ndsm_payments")
+        == pytest.approx(sum(day.payment for day in result.days))
+    )
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ def _of_requests(history: History, at: int) -> list[str]:
         if np.isnan(cost[at])
         else _compared(cost[at], cost[(homes.asked if anybody else homes.shifts) > 0], "that took part"),
     ]
-    if homes.passed_over[at]:
+    if history.is_ndsm and homes.passed_over[at]:
         sentences.append(
             f"On {counted(homes.passed_over[at], 'day')}, another turn would have taken its burden past its "
             "threat or past the most that it will bear."

@@ -34,7 +34,7 @@ def tiles(history: History, score: Score | None) -> list[Tile]:
         Tile(
             "Saved so far" if history.saving >= 0 else "Lost so far",
             percent(abs(history.saving)),
-            "against nobody shifting" if history.bills_are_costs else "of the system cost",
+            "against nobody shifting" if history.is_ndsm else "of the system cost",
         ),
         Tile(
             "Deviations so far",

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ndsm.messages2 import Price2
+from ndsm.tariff import Tariff
 from ndsm_views.dashboard.story import Caption
 from ndsm_views.demo.street import COLD, COLD_DAY, HOMES, THRESHOLD_KWH
 from ndsm_views.history import History
@@ -18,9 +19,10 @@ TURNS = (
 )
 #: For how long the refusal's own caption stays.
 _REFUSAL_DAYS = 5
+_TARIFF = Tariff()
 _WHAT_NEXT = (
-    "That is the story. Restart it and make a home refuse yourself, or play a whole year: "
-    "“ndsm init --real-days year.toml”, then “ndsm run year.toml --dashboard”."
+    "That is the story. Restart it and make a home refuse yourself, or play a whole year:\n"
+    "ndsm init --real-days year.toml\nndsm run year.toml --dashboard"
 )
 
 
@@ -46,7 +48,8 @@ def _peak() -> Caption:
         0,
         f"{HOMES} invented homes share a cable that is good for {THRESHOLD_KWH} kWh an hour: the threshold. "
         "Each evening they cook and wash at the same time, and go over it. Those hours then cost everyone "
-        "the peak price. For now the utility only watches.",
+        f"{_TARIFF.peak_price:g} a kWh instead of {_TARIFF.off_peak_price:g}. "
+        "For now the utility only watches.",
         "load",
     )
 
@@ -65,8 +68,8 @@ def _turns(history: History) -> Caption:
 def _refusal(day: int, who: str) -> Caption:
     return Caption(
         2,
-        f"On day {day}, {who} was asked to shift and did not: see the cross. It hoped to keep the low price "
-        "without the nuisance. But its meter showed the refusal, and since then nobody has been asked.",
+        f"On day {day}, {who} was made to refuse its turn: see the cross. Could a home get the low price "
+        "without the nuisance? No: its meter showed the refusal, and since then nobody has been asked.",
         "shifts",
     )
 
@@ -78,7 +81,8 @@ def _everyone_pays(history: History, refusal: int) -> Caption:
     return Caption(
         3,
         "This is the grim punishment: one refusal ends the deal for good, and all pay the peak price again. "
-        f"A day now costs the street {amount(since)}{before}. The threat deters, but it is harsh.",
+        f"In bills and discomfort, a day now costs the street {amount(since)}{before}. Fear of this keeps "
+        "selfish homes to their turns, but it is harsh.",
         "price",
     )
 
@@ -87,11 +91,8 @@ def _gentler(history: History) -> Caption:
     text = "The same street again, with the personal punishment."
     if history.households.deviations.any():
         day, who = _first_refusal(history)
-        others = "The others kept the low price, and the" if _is_held(history, day) else "The"
-        text += (
-            f" On day {day}, {who} refused, and a standby was called in its place. The punishment fell on "
-            f"{who} alone. {others} turns go on."
-        )
+        payers = f"Only {who} paid the peak price" if _is_held(history, day) else "The load went over"
+        text += f" On day {day}, {who} refused, and a standby took its place. {payers}, and the turns go on."
     return Caption(4, text, "shifts")
 
 

@@ -7,7 +7,7 @@ from ndsm_lab import Deviate, Scenario, simulate
 HOMES, THRESHOLD_KWH = 20, 27
 REFUSAL_DAY, COLD_DAY = 14, 21
 #: How much more than usual a home uses on the cold day.
-COLD = 0.2
+COLD = 0.3
 
 # fmt: off
 _HOME = {

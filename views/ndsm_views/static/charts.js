@@ -29,8 +29,8 @@ function drawLoad(target, day) {
   ];
   if (day.forecast) traces.splice(1, 0, steps("Forecast", day.forecast, "purple", { dash: "dot", width: 1.5 }));
   if (day.margin?.some(Boolean)) {
-    const margin = steps("Forecast + margin", withMargin(day), "purple", { width: 0.5 });
-    traces.splice(2, 0, { ...margin, fill: "tonexty", fillcolor: `${colour("purple")}55` });
+    const margin = steps("Margin", withMargin(day), "purple", { width: 0.5 });
+    traces.splice(2, 0, { ...margin, fill: "tonexty", fillcolor: `${colour("purple")}55`, customdata: day.margin, hovertemplate: "%{customdata}" });
   }
   const shapes = day.window.map((slot, at) => ({
     type: "rect", x0: hours[slot], x1: hours[slot + 1], yref: "paper", y0: 0, y1: 1, layer: "below",

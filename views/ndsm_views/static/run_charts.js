@@ -104,8 +104,8 @@ class RunCharts {
     const stop = this.chosenDay === null ? last : Math.min(Math.floor(this.chosenDay / this.data.days.step), last);
     const day = stops[stop];
     Object.assign(this.slider, { max: last, value: stop, ariaValueText: `Day ${day.day}` });
-    const curves = day.forecast ? "What households desired and really used, and the forecast with its margin." : "What households desired, and what they really used.";
-    this.show("load", [`Total load on day ${day.day}`, curves, `The day's state: ${this.data.states[day.state].toLowerCase()}.`], day);
+    const forecast = day.forecast ? "The utility's forecast and margin are for the desired load." : null;
+    this.show("load", [`Total load on day ${day.day}`, `${this.data.states[day.state]}. What households desired, and what they used.`, forecast], day);
   }
 
   listen(name, target) {

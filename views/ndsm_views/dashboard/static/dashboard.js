@@ -142,7 +142,7 @@ function drawMeter() {
   const stakes = shown.frame.charts?.stakes;
   const [own, limit, unit] = STAKES[stakes] ?? ["Bill", null, "Tariff's currency"];
   const height = stakes ? "index" : "bill";
-  const titles = { index: "How much shifting it still owes: its index, against its limit", burden: "What shifting costs it, and what refusing would: its burden, against its threat" };
+  const titles = { index: "How much shifting it still owes: its index, against its limit", burden: "What shifting costs it, and what refusing would: its burden with that day's turn, against its threat" };
   setExplained(byId("meter-title"), titles[stakes] ?? "Its bill on each day");
   Object.assign(byId("meter-stakes"), { hidden: !stakes, textContent: own });
   const column = (name, rows = days) => rows.map((row) => row[name]);

@@ -17,5 +17,8 @@ function drawStory({ turns, turn, text, chart, day, ending }, run) {
     charts.chosenDay = day;
   });
   setExplained(byId("story-text"), text);
-  ifChanged("ending", ending, () => { byId("story-ending").textContent = ending; });
+  ifChanged("ending", ending, () => {
+    const [words, ...commands] = ending.split("\n");
+    byId("story-ending").replaceChildren(words, ...commands.map((command) => element("code", {}, command)));
+  });
 }
