@@ -69,7 +69,7 @@ async def test_a_visitor_sees_it_through_restarts_it_and_makes_a_home_refuse(pag
     from playwright.async_api import expect
 
     (tmp_path / "temporary").mkdir()
-    process = ndsm.start("demo", "--no-browser", "--day-seconds", 0.2, TMPDIR=str(tmp_path / "temporary"))
+    process = ndsm.start("demo", "--no-browser", "--day-seconds", 0.3, TMPDIR=str(tmp_path / "temporary"))
     try:
         visitor = await asyncio.to_thread(visit, process)
         await page.set_viewport_size({"width": 360, "height": 740})
