@@ -16,6 +16,8 @@ from ndsm_deploy.layout import ROUTE_PORT, Layout
 from ndsm_deploy.utility import SettingsFile
 from ndsm_lab.hosting.host import Host
 from ndsm_lab.hosting.placement import Placement, concentrators, hosts
+from ndsm_utility.mechanism_settings import OwnSettings
+from ndsm_utility.settings import Settings
 
 #: A folder's files by name. There are no subfolders, since a Kubernetes Secret has none.
 Files = dict[str, bytes]
@@ -38,8 +40,7 @@ class ContainerFiles:
         layout = self.layout
         for name in layout.brokers:
             yield name, self._nats(name) if layout.cluster else self._mosquitto()
-        settings = SettingsFile(settings=layout.fleet.settings(concentrators(layout.places)))
-        yield "utility", _client(self.credentials, [UTILITY_LOGIN]) | {"settings.json": _json(settings)}
+        yield "utility", _utility(layout.fleet.settings(concentrators(layout.places)), self.credentials)
         container_of = {each.name: name for name, each in layout.shards.items()}
         for host in hosts(layout.fleet, layout.places):
             yield container_of[host.name], _meters(host, self.credentials)
@@ -118,6 +119,14 @@ def written(write: Callable[[Path], object]) -> Files:
         write(Path(folder))
         files = sorted(filter(Path.is_file, Path(folder).rglob("*")))
         return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
+
+
+def _utility(settings: Settings, credentials: Credentials) -> Files:
+    files = _client(credentials, [UTILITY_LOGIN])
+    if isinstance(rules := settings.mechanism, OwnSettings):
+        files["mechanism.zip"] = behaviours.packed([rules.class_name], settings.code_folder)
+        settings = settings.model_copy(update={"code_folder": "mechanism.zip"})
+    return files | {"settings.json": _json(SettingsFile(settings=settings))}
 
 
 def _meters(host: Host, credentials: Credentials) -> Files:

@@ -31,7 +31,9 @@ class SettingsFile(SettingsModel):
     def load(cls, path: Path) -> Self:
         try:
             # Given bytes, json recognises a byte-order mark and UTF-16.
-            return cls.model_validate(json.loads(path.read_bytes()))
+            settings = cls.model_validate(json.loads(path.read_bytes())).settings
+            code = settings.code_folder and str(path.absolute().parent / settings.code_folder)
+            return cls(settings=settings.model_copy(update={"code_folder": code}))
         except OSError as error:
             raise InputError(
                 f"{path}: {error.strerror}. Give the settings file that `ndsm deploy` wrote."

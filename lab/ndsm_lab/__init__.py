@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ndsm_lab.scenario.model import Scenario
     from ndsm_lab.scenario.reading import load_scenario
     from ndsm_lab.simulation.simulate import simulate
+    from ndsm_lab.testing.conformance import check_mechanism
 
 __all__ = [
     "Corrupt",
@@ -36,6 +37,7 @@ __all__ = [
     "Scenario",
     "Silent",
     "Strike",
+    "check_mechanism",
     "load_scenario",
     "run",
     "simulate",
@@ -53,6 +55,7 @@ _HOMES = {
     "scenario.model": ("Scenario",),
     "scenario.reading": ("load_scenario",),
     "simulation.simulate": ("simulate",),
+    "testing.conformance": ("check_mechanism",),
 }
 
 

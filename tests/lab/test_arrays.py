@@ -9,7 +9,7 @@ from ndsm_lab.simulation import simulate as simulation
 from ndsm_lab.simulation.arrays import ArrayRun, needs_messages
 from ndsm_lab.simulation.choices import Choices
 
-KINDS = ["ndsm", "ndsm", "ndsm", "flat"]
+KINDS = ["ndsm"] * 5 + ["flat", "time_of_use", "critical_peak", "rebate", "auction"]
 
 
 def random_scenario(seed):
@@ -51,7 +51,7 @@ def random_scenario(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(30))
 def test_arrays_give_the_bytes_that_messages_give(seed, monkeypatch):
     scenario = random_scenario(seed)
     assert not needs_messages(resolve(scenario))

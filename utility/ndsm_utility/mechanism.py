@@ -110,7 +110,7 @@ class Signal:
     weights: Floats | None = None
     #: Today's prices, by slot. With None, equation 3 sets them after the day.
     price_per_kwh: Floats | None = None
-    #: What each household is promised for following.
+    #: What each of those asked is promised for following.
     payment: Floats | None = None
     #: What it is promised for each kWh that its load in the window is below its `baseline_kwh`.
     rebate_per_kwh: float = 0
@@ -141,12 +141,6 @@ class Metered:
     def followed(self) -> Bools:
         """Asked, with no evidence against it."""
         return self.asked & ~self.silent & ~self.refused
-
-    @property
-    def relief_kwh(self) -> Floats:
-        """What each household kept out of the window, as far as the evidence tells."""
-        relief: Floats = (self.desired_kwh - self.load_kwh)[:, self.signal.window].sum(axis=1)
-        return relief
 
 
 @dataclass(frozen=True)
@@ -190,7 +184,7 @@ class Mechanism:
         signal, homes = metered.signal, today.households
         payment = np.zeros(len(homes.ids))
         if signal.payment is not None:
-            payment += signal.payment * (metered.relief_kwh > 0 if signal.asked is None else metered.followed)
+            payment += signal.payment * metered.followed
         if signal.baseline_kwh is not None:
             below = np.maximum(signal.baseline_kwh - metered.load_kwh[:, signal.window].sum(axis=1), 0)
             invited = homes.present if signal.asked is None else metered.asked

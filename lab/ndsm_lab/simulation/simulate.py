@@ -42,7 +42,7 @@ def simulate(scenario: Scenario | None = None, out: str | Path | None = None) ->
 def play_in_memory(fleet: Fleet, folder: RunFolder, on_day: Callable[[Price], None] | None = None) -> None:
     """External households are played too, as their scenario describes them."""
     check_simulation(fleet)
-    play = _play_messages if needs_messages(fleet) else _play_arrays
+    play = play_messages if needs_messages(fleet) else _play_arrays
     with closing(play(fleet, folder, to_file(folder.logs / FILE_NAME))) as prices:
         for price in prices:
             if on_day:
@@ -57,7 +57,8 @@ def _play_arrays(fleet: Fleet, folder: RunFolder, journal: Journal) -> Generator
         yield from (settled.price for settled in run.days())
 
 
-def _play_messages(fleet: Fleet, folder: RunFolder, journal: Journal) -> Generator[Price, None, None]:
+def play_messages(fleet: Fleet, folder: RunFolder, journal: Journal) -> Generator[Price, None, None]:
+    """The utility and the meters themselves. They go on from where the folder's ledger ends."""
     places, machines, pause_at = _build_machines(fleet, journal)
     settings = fleet.settings(concentrators(places))
     with Ledger.write(folder.ledger, settings, pause_at, durable=False) as ledger, _quiet_meters():

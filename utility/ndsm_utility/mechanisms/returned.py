@@ -31,6 +31,8 @@ def checked_signal(signal: Any, today: Today) -> Signal:
         raise Unusable(f"rebate_per_kwh has the shape {rebate.shape}. Give one number.")
     if rebate and "baseline_kwh" not in values:
         raise Unusable("rebate_per_kwh comes without baseline_kwh. Give each household's, for the window.")
+    if "payment" in values and "asked" not in values:
+        raise Unusable("payment comes without asked. To offer it to all, give asked=today.available.")
     if ("burden" in values) != ("threat" in values):
         raise Unusable("only one of burden and threat is given. Give both, or neither.")
     slots, weights = window.astype(int).tolist(), values.pop("weights", np.zeros(today.slots))
