@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -18,42 +19,53 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def bounds(block: bytes, separator: str, width: int) -> tuple[Ints, Ints, Mask] | None:
-    """The cells' starts and lengths, as (columns, rows), and which lines are filled, if regular."""
+    """The places just before and after the cells, as (columns, rows), and which lines are filled."""
     letters = np.frombuffer(block, np.uint8)
-    cuts = (letters == ord(separator)) | (letters == ord("\n"))
-    if quoted := b'"' in block:
+    cuts = letters == ord("\n")
+    filled = np.ones(np.count_nonzero(cuts), bool)
+    cuts |= letters == ord(separator)
+    if b'"' in block:
         cuts &= ~np.logical_xor.accumulate(letters == ord('"'))
     ends = np.flatnonzero(cuts)
-    last = letters[ends] == ord("\n")
-    starts = np.r_[0, ends[:-1] + 1]
-    if b"\0" in block or not len(ends) or (quoted and last.sum() != block.count(b"\n")):
+    before = np.concatenate([[-1], ends[:-1]])
+    if len(ends) != width * len(filled):
+        last = np.flatnonzero(letters[ends] == ord("\n"))
+        if len(last) != len(filled):
+            return None
+        filled = np.diff(ends[last], prepend=-1) > 1 + (letters[ends[last] - 1] == ord("\r"))
+        before, ends = np.delete(before, last[~filled]), np.delete(ends, last[~filled])
+    last = ends[width - 1 :: width]
+    if b"\0" in block or not 0 < len(ends) == width * filled.sum() or (letters[last] != ord("\n")).any():
         return None
     if b"\r" in block:
-        ends[last] -= (returns := letters[ends[last] - 1] == ord("\r"))
-        if returns.sum() != block.count(b"\r"):
+        last -= letters[last - 1] == ord("\r")
+        if (letters[np.flatnonzero(letters == ord("\r")) + 1] != ord("\n")).any():
             return None
-    lengths = ends - starts
-    empty = last & np.r_[True, last[:-1]] & (lengths == 0)
-    filled = ~empty[last]
-    if not filled.all():
-        starts, lengths, last = starts[~empty], lengths[~empty], last[~empty]
-    if not len(last) or len(last) != width * filled.sum() or not last[width - 1 :: width].all():
-        return None
-    return starts.reshape(-1, width).T, lengths.reshape(-1, width).T, filled
+    return before.reshape(-1, width).T, ends.reshape(-1, width).T, filled
 
 
-def distinct(padded: bytes, starts: Ints, lengths: Ints) -> tuple[Ints, NDArray[np.bytes_]]:
+def distinct(padded: bytes, before: Ints, ends: Ints) -> tuple[Ints, NDArray[np.bytes_]]:
     """Which of the distinct cells each one is. Cells are compared eight bytes at a time."""
-    eights: Any = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
-    starts, lengths, parts = starts.ravel(), lengths.ravel(), []
-    key: Any = None
-    for done in range(0, max(int(lengths.max()), 1), 8):
-        parts.append(eights[done:][starts] & _MASKS.take(lengths - done, mode="clip"))
-        key = (key ^ key >> np.uint64(29)) * _MIXER + parts[-1] if done else parts[0]
-    codes, keys = pd.factorize(key, size_hint=4_096)
+    starts = (before + 1).ravel()
+    lengths = ends.ravel() - starts
+    shortest, longest = int(lengths.min()), int(lengths.max())
+    if longest > LONGEST:
+        raise OverflowError
+    size = 8 * max(-(-longest // 8), 1)
+    windows: Any = np.ndarray(len(padded) - size, f"V{size}", padded, strides=(1,))
+    parts = list(windows[starts].view("<u8").reshape(len(starts), -1).T)
+    for n in range(shortest // 8, len(parts)):
+        parts[n] &= _MASKS.take((lengths if shortest < longest else longest) - 8 * n, mode="clip")
+    key = reduce(lambda key, part: (key ^ key >> np.uint64(29)) * _MIXER + part, parts)
+    if np.count_nonzero(key[1:200] != key[:199][: len(key) - 1]) < 20:  # in runs, as ids mostly are
+        firsts = np.flatnonzero(np.r_[True, key[1:] != key[:-1]])
+        codes, keys = pd.factorize(key[firsts])
+        codes = codes.repeat(np.diff(firsts, append=len(key)))
+    else:
+        codes, keys = pd.factorize(key, size_hint=4_096)
     examples = np.empty(len(keys), np.int64)
     examples[codes] = np.arange(len(codes))
-    if any((part[examples][codes] != part).any() for part in parts[:-1]):  # two cells share a key
+    if any((part[examples].take(codes) != part).any() for part in parts[:-1]):  # two cells share a key
         codes = examples = np.arange(len(codes))
     return codes, np.stack([part[examples] for part in parts], axis=1).view(f"S{8 * len(parts)}").ravel()
 

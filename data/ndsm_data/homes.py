@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ndsm_data.series import DAY, HOUR, MINUTE, EnergySeries, Floats, Ints, comm
 from ndsm_data.spacing import usual_length
 
 MOST_UNSEEN_HOURS = 2
+_days = lru_cache(maxsize=1_024)(np.arange)  # which most households share
 
 
 @dataclass(slots=True)
@@ -93,8 +95,8 @@ def _spans_meet(a: EnergySeries, b: EnergySeries) -> bool:
 def build_home(name: str, imports: list[EnergySeries]) -> tuple[HouseholdReadings, int] | None:
     """The home, and how many of its intervals lack one of its channels. None if no reading is fine enough."""
     if len(imports) == 1 and (step := imports[0].step):
-        run, first = imports[0], int(imports[0].start[0])
-        days = np.arange(first // DAY, int(run.start[-1]) // DAY + 1)
+        run, first = imports[0], imports[0].start.item(0)
+        days = _days(first // DAY, run.start.item(-1) // DAY + 1)
         if len(kwh := run.kwh) < len(days) * DAY // step:
             days, rows = np.unique(run.start // DAY, return_inverse=True)
             kwh = np.full((len(days), DAY // step), np.nan)

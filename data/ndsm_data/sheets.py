@@ -4,6 +4,7 @@ import csv
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -144,7 +145,10 @@ class TextSheet(Sheet):
             if line < request.first_line:
                 *above, block = re.split(rb"\r\r\n|\r\n?|\n", block, maxsplit=request.first_line - line)
                 line += len(above)
-            if regular := self._regular(block, line, request):
+            regular = None
+            with suppress(OverflowError):  # a very long cell
+                regular = self._regular(block, line, request)
+            if regular:
                 yield regular[0]
                 line += regular[1]
             else:
@@ -159,16 +163,16 @@ class TextSheet(Sheet):
             return None
         if not (cut := quick.bounds(block, self.separator, request.width)):
             return None
-        (starts, lengths, filled), padded = cut, block + bytes(quick.LONGEST + 8)
-        if lengths[request.widest :].any() or lengths.max(initial=0) > quick.LONGEST:
+        (before, ends, filled), padded = cut, block + bytes(quick.LONGEST + 8)
+        if (ends[request.widest :] > before[request.widest :] + 1).any():
             return None
         chunk = Chunk(line + np.flatnonzero(filled), {})
         if values:
-            codes, distinct = quick.distinct(padded, starts[values], lengths[values])
+            codes, distinct = quick.distinct(padded, before[values], ends[values])
             numbers = quick.numbers(distinct, request.decimal_mark)[codes].reshape(len(values), -1)
             chunk.numbers = {values[n]: numbers[n] for n in np.flatnonzero(~np.isinf(numbers).any(axis=1))}
         for column in {*request.texts, *(each for each in values if each not in chunk.numbers)}:
-            codes, distinct = quick.distinct(padded, starts[column], lengths[column])
+            codes, distinct = quick.distinct(padded, before[column], ends[column])
             chunk.texts[column] = Texts(codes, quick.texts(distinct))
         return chunk, len(filled)
 

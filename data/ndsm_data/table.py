@@ -25,7 +25,6 @@ from ndsm_data.timestamps import NO_OFFSET
 from ndsm_data.value_columns import Source, doubts
 from ndsm_data.words import meaning
 
-_NAMED = ("register", "power", "energy", "flow")
 # By a row's labels and its column's flow.
 Flows = dict[tuple[tuple[str, ...], Flow], Flow | None]
 
@@ -153,9 +152,9 @@ def _labelled(reader: RowReader, name: str, owner: str | None, flows: Flows) -> 
 
 
 @lru_cache(maxsize=1_024)
-def _stated(*texts: str) -> tuple[list[Unit], dict[str, Any]]:
+def _stated(*texts: str) -> tuple[list[Unit], list[Any]]:
     said = [meaning(text) for text in texts]
-    named = {f"named_{what}": any(getattr(it, what) for it in said) for what in _NAMED}
+    named = [any(getattr(it, what) for it in said) for what in ("register", "power", "energy", "flow")]
     return sorted({it.unit for it in said if it.unit}), named
 
 
@@ -181,14 +180,12 @@ def _series(rows: TableRows, place: int, source: Source, own: tuple[str, ...], r
     if len(units) > 1 and not reader.options.unit:
         problem = f"the header and the rows state different units, {listed(units)}."
         raise account.error(problem, *({"unit": unit} for unit in units))
-    title_unit = None if named["named_power"] and layout.title_unit not in ("W", "kW") else layout.title_unit
-    return Series(
-        None, source.channel, source.flow, clock, values, units[0] if units else title_unit, offset,
-        seconds=repeated(step, len(clock)) if step else None,
-        stamp="start" if step else layout.timing.stamp,
-        read_at_end=reader.is_numbered or (layout.timing.has_end and not reader.options.stamp),
-        **named,
-    )  # fmt: skip
+    title_unit = None if named[1] and layout.title_unit not in ("W", "kW") else layout.title_unit
+    unit, seconds = units[0] if units else title_unit, repeated(step, len(clock)) if step else None
+    at_end = reader.is_numbered or (layout.timing.has_end and not reader.options.stamp)
+    stamp = "start" if step else layout.timing.stamp
+    fields: Any = (source.channel, source.flow, clock, values, unit, offset, seconds, stamp, None, at_end)
+    return Series(None, *fields, *named)
 
 
 def _numbered(clock: Ints, values: Floats, step: int, account: ReadReport) -> tuple[Ints, Floats]:
@@ -208,7 +205,7 @@ def _midnight_ends_its_date(clock: Ints) -> Ints:
     late = late[(clock[late] % DAY == 0) & (steps[np.maximum(late - 2, 0)] > 0)]
     # The others start a day that stands twice, unless most are of this kind.
     clock[late if 2 * np.count_nonzero(steps[late] > DAY) > len(late) else late[steps[late] > DAY]] += DAY
-    return np.take(clock[::order], np.cumsum(new) - 1)
+    return np.array(clock[::order][np.cumsum(new) - 1])
 
 
 def _describe(sheet: Sheet, head: Head, layout: TableLayout, account: ReadReport) -> None:
