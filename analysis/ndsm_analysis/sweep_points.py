@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,14 +24,11 @@ class Point:
 def points_of(scenario: Scenario, sweeps: Sequence[str], flag: str = "--sweep") -> list[Point]:
     """The last sweep varies fastest. Raises `InputError` with the problems of all points."""
     axes, problems = parse_overrides(sweeps)
-    if (size := math.prod(map(len, axes.values()))) > _MOST_POINTS:
-        raise InputError(f"{flag}: the grid has {size:,} points. Give at most {_MOST_POINTS:,} at a time.")
     points, readings = [], dict[str, Readings]()
-    for combination in itertools.product(*axes.values()) if axes else ():
-        values = dict(zip(axes, combination, strict=True))
+    for values in combinations(axes, flag) if axes else ():
         changed, found = try_to_override(scenario, values)
         if not found:
-            fleet, found = _resolved(changed, readings)
+            fleet, found = resolved(changed, readings)
             points.append(Point(values, fleet))
         problems += found
     if problems:
@@ -39,7 +36,13 @@ def points_of(scenario: Scenario, sweeps: Sequence[str], flag: str = "--sweep") 
     return points
 
 
-def _resolved(scenario: Scenario, readings: dict[str, Readings]) -> tuple[Fleet, list[str]]:
+def combinations(axes: Mapping[str, Sequence[Any]], flag: str = "--set") -> list[dict[str, Any]]:
+    if (size := math.prod(map(len, axes.values()))) > _MOST_POINTS:
+        raise InputError(f"{flag}: the grid has {size:,} points. Give at most {_MOST_POINTS:,} at a time.")
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def resolved(scenario: Scenario, readings: dict[str, Readings]) -> tuple[Fleet, list[str]]:
     """Data files are read once for all the points that read them alike."""
     recipes = [recipe_of(scenario, group) for group in scenario.households]
     known = {number: readings[recipe] for number, recipe in enumerate(recipes) if recipe in readings}

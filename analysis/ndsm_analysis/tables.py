@@ -13,16 +13,20 @@ from ndsm_lab.system.logs import printable
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: Collection[int] = (0,)) -> None:
+    print("", table_text(headings, rows, left), "", sep="\n")
+
+
+def table_text(headings: Sequence[str], rows: Iterable[Sequence[str]], left: Collection[int] = (0,)) -> str:
     """The columns in `left` hold words. A narrow terminal wraps the lines, but no digit is cut off."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for number, heading in enumerate(headings):
         table.add_column(Text(printable(heading)), justify="left" if number in left else "right")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console(width=10_000)
+    console = Console(width=10_000, force_jupyter=False)
     with console.capture() as captured:
         console.print(table)
-    print("", *(line.rstrip() for line in captured.get().splitlines()), "", sep="\n")
+    return "\n".join(line.rstrip() for line in captured.get().splitlines())
 
 
 def amount(value: float | None) -> str:

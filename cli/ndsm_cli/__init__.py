@@ -26,6 +26,7 @@ _COMMANDS = {
     },
     "Analyse": {
         "plan": "Show the plan and its costs, without playing a day.",
+        "compare": "Rank mechanisms on the same homes, days and faults.",
         "report": "Write a page on one run or several, to share.",
         "export": "Write a run's CSV files again.",
         "paper": "Recompute the N-DSM paper's tables.",

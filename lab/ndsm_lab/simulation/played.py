@@ -10,7 +10,7 @@ from ndsm_lab.results.accounts import Account, Accounts
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_lab.simulation.arrays import ArrayRun, needs_messages
-from ndsm_lab.simulation.simulate import _play_messages
+from ndsm_lab.simulation.simulate import play_messages
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.settlement import SettledDay
 
@@ -29,6 +29,6 @@ def played_days(fleet: Fleet) -> Iterator[SettledDay]:
         yield from ArrayRun(fleet).days()
         return
     folder = RunFolder.temporary()
-    deque(_play_messages(fleet, folder, forget), maxlen=0)
+    deque(play_messages(fleet, folder, forget), maxlen=0)
     with Ledger.read(folder.ledger) as ledger:
         yield from ledger.days()

@@ -1,0 +1,1 @@
+"""`ndsm compare`: several mechanisms on the same homes, days and faults."""

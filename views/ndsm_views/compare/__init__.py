@@ -1,0 +1,1 @@
+"""A comparison as a page, as files, and in a notebook."""
