@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ndsm_data import words
+from ndsm_data import limits, words
 from ndsm_data.column_choice import choose, is_rising
 from ndsm_data.header import Column, Head
 from ndsm_data.options import ReadOptions
@@ -82,6 +82,7 @@ def _name(column: Column) -> str:
 def _values(column: Column) -> Floats:
     cells = pd.Series(column.cells, dtype=object).str.replace(",", ".")
     values = pd.to_numeric(cells, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    values = np.where(np.abs(values) < limits.VALUE, values, np.nan)
     return values / (1e3 if meaning(column.name).unit in ("W", "Wh") else 1)
 
 

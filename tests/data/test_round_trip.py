@@ -97,7 +97,7 @@ def saved(header, body, style, random):
 
 
 @settings(
-    max_examples=60,
+    max_examples=150,
     phases=[Phase.generate],
     derandomize=True,
     database=None,
