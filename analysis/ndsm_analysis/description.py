@@ -9,7 +9,12 @@ from ndsm.week import WEEKDAYS
 from ndsm_analysis.assumptions import Breaches, assumptions, equation_6_breaches
 from ndsm_analysis.comparison import compare_with
 from ndsm_analysis.day_zero import DayZero
+from ndsm_analysis.offline_enrolment import OfflineEnrolment
+from ndsm_utility.game import CannotPlay
+from ndsm_utility.mechanisms.ndsm.endings import paying_days
 from ndsm_utility.mechanisms.ndsm.planner import Plan
+from ndsm_utility.mechanisms.ndsm.run_state import ActivePlan, Debts
+from ndsm_utility.settings import Settings
 
 VERSION = 1
 
@@ -18,16 +23,18 @@ def describe(study: DayZero, plan: Plan) -> dict[str, Any]:
     problem, rows, breaches = plan.problem, compare_with(study, plan), equation_6_breaches(study, plan)
     settings = study.fleet.settings({})
     season = settings.season_on(0)
+    next_plan_day = next(filter(settings.schedules_a_plan_on, range(1, settings.days)), None)
     return {
         "version": VERSION,
         "meters": int(problem.demands.present.sum()),
         "slots": settings.slots,
         "season": season.name if season else None,
-        "next_plan_day": next(filter(settings.schedules_a_plan_on, range(1, settings.days)), None),
+        "next_plan_day": next_plan_day,
         "window": window_of(study),
         "threshold_kwh": study.threshold_kwh,
         "weekdays": _weekdays(plan),
         "audit": audit_of(plan),
+        "refusing_pays": _refusing_pays(study, plan, settings, is_last=next_plan_day is None),
         "cost": {"bound": plan.bound} | {row.key: row.cost for row in rows},
         "mechanisms": [asdict(row) for row in rows],
         "assumptions": [asdict(each) for each in assumptions(study, plan, breaches)],
@@ -44,6 +51,20 @@ def audit_of(plan: Plan) -> dict[str, Any]:
     audit = plan.audit
     figures = {"best_gain": audit.best_gain, "mean_asked": audit.mean_asked, "margin": plan.margin}
     return {"passed": audit.passed, **figures, "days": audit.days}
+
+
+def _refusing_pays(
+    study: DayZero, plan: Plan, settings: Settings, is_last: bool
+) -> list[dict[str, Any]] | None:
+    """None if the run cannot be played to its end."""
+    nobody = np.zeros(len(study.fleet.ids), bool)
+    plans = [ActivePlan(0, 0, plan.problem, plan.shares, Debts.none(len(nobody)), nobody, {})]
+    if not is_last:
+        try:
+            plans = list(OfflineEnrolment(study.fleet).all_plans())
+        except CannotPlay:
+            return None
+    return [asdict(day) for day in paying_days(reversed(plans), settings)]
 
 
 def _weekdays(plan: Plan) -> dict[str, Any] | None:

@@ -7,6 +7,7 @@ from typing import Any
 from ndsm_analysis.baselines import below_the_bound
 from ndsm_analysis.tables import amount, gain, print_table
 from ndsm_lab.system.logs import printable
+from ndsm_utility.mechanisms.ndsm.endings import PayingDay, in_words
 
 _MOST_ROWS = 20
 _FIGURES = ("share", "shift_discomfort", "burden", "threat", "max_discomfort")
@@ -91,6 +92,8 @@ def _show_audit(plan: dict[str, Any]) -> None:
         f"Audit: {'passed' if audit['passed'] else 'FAILED'} over {audit['days']:,} days; "
         f"the best gain from refusing is {gain(audit['best_gain'])} a day"
     )
+    if plan["refusing_pays"] is not None:
+        print(in_words([PayingDay(**day) for day in plan["refusing_pays"]]))
     print(
         f"Asked: {audit['mean_asked']:,.1f} a day, with the caps lowered by a margin of {audit['margin']:g}"
     )

@@ -1,6 +1,8 @@
 """A fleet's first plan, made in memory from its meters' own enrolments and offers."""
 
+from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +17,15 @@ from ndsm_lab.scenario.model import Scenario
 from ndsm_meter.concentrator import Concentrator
 from ndsm_utility.announcement import programme
 from ndsm_utility.directory import Directory
+from ndsm_utility.game import Asking
 from ndsm_utility.goal import Call, Offers
+from ndsm_utility.mechanisms.ndsm.planned import PlannedNdsm
 from ndsm_utility.mechanisms.ndsm.planner import Plan, PlanInputs, Planning
-from ndsm_utility.planned.asks import CallForEnrolments, CallForOffers
+from ndsm_utility.mechanisms.ndsm.run_state import ActivePlan
+from ndsm_utility.planned.asks import Answers, CallForEnrolments, CallForOffers, Recommendations
 from ndsm_utility.planned.enrolment import Enrolling, Offering
-from ndsm_utility.question import Late, Question
+from ndsm_utility.question import Question
+from ndsm_utility.questions import question_for
 
 
 def check_plannable(scenario: Scenario) -> None:
@@ -81,10 +87,29 @@ class OfflineEnrolment:
             chosen: Plan = done.value
             return chosen
 
+    def all_plans(self) -> Iterator[ActivePlan]:
+        """Those of a run in which all comply. Raises `CannotPlay`."""
+        settings, game = self._settings, PlannedNdsm(self._settings, "")
+        for day in filter(settings.schedules_a_plan_on, range(settings.days)):
+            while game.day < day:
+                self._comply(game.play_day(), game.day)
+            self._comply(game.make_plan(), day)
+            yield game.active
+
+    def _comply(self, asking: Asking[Any], day: int) -> None:
+        answers: Any = None
+        with suppress(StopIteration):
+            while True:
+                if isinstance(ask := asking.send(answers), Recommendations):
+                    answers = Answers(np.zeros_like(ask.to), {})
+                else:
+                    invitation = programme(self._settings, "", "enrolling", day)
+                    self._ask(question := question_for(ask, invitation, self._directory))
+                    answers = question.answers()
+
     def _ask(self, question: Question) -> None:
         for topic, body, _ in question.ask(0):
             for client in self._clients:
                 for answer in client.receive(Envelope(topic, body), 0):
                     assert isinstance(answer.body, Message)
-                    with suppress(Late):  # The batch holds only households that join later.
-                        question.take(client.name, answer.body)
+                    question.take_in_memory(client.name, answer.body)

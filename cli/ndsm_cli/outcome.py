@@ -97,6 +97,7 @@ def _show_table(summary: "Summary") -> None:
     from rich.table import Table
 
     from ndsm_lab.results.summary import Summary2
+    from ndsm_utility.mechanisms.ndsm.endings import in_words
 
     days = f"{summary.days}" + (f" of {summary.planned_days}" if summary.days < summary.planned_days else "")
     table = Table(f"{summary.meters} meters, {days} days", box=box.SIMPLE_HEAD, pad_edge=False)
@@ -117,6 +118,8 @@ def _show_table(summary: "Summary") -> None:
     print(printable(f"Shifted: {summary.households_shifted} households{by_group}; {asked}"))
     print(f"Deviations: {summary.deviations}; silences: {summary.silences}")
     print(f"Days: {states}; {summary.days_over_threshold} over the threshold")
+    if summary.refusing_pays:
+        print(in_words(summary.refusing_pays))
     if isinstance(summary, Summary2):
         _show_score(summary)
 

@@ -53,6 +53,8 @@ class OwnDay(Body):
     load_kwh: list[float]
     bill: float
     payment: float
+    #: The tariff's, by which energy that was given up is valued.
+    highest_price: float
     notices: list[Note]
 
 

@@ -37,6 +37,10 @@ class Tariff(_Goal):
     peak_price: PricePerKwh = 0.8
     critical_peak: bool = True
 
+    @property
+    def highest_price(self) -> float:
+        return max(self.peak_price, self.off_peak_price)
+
     @model_validator(mode="after")
     def _peak_costs_more(self) -> Self:
         if self.critical_peak and self.peak_price <= self.off_peak_price:

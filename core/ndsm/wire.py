@@ -1,5 +1,6 @@
 """Messages as they travel: JSON, within stated limits."""
 
+import json
 import re
 from typing import NamedTuple, TypeVar, cast
 
@@ -13,6 +14,8 @@ MAX_BYTES = 64 * 1024
 MAX_BATCH_BYTES = 512 * 1024
 _BYTES_PER_NUMBER = 25
 _BYTES_PER_METER = 256
+#: The fields in which a batch has an entry for each meter.
+_BY_METER = ("meters", "load_kwh")
 _OF_HISTORY = re.compile(rb'"kind"\s*:\s*"history"')
 
 B = TypeVar("B", bound=Body)
@@ -68,9 +71,16 @@ class Envelope(NamedTuple):
 class Rejected(Exception):
     """A peer's message cannot be used. `cause` is one of a few fixed words, for counting."""
 
-    def __init__(self, cause: str, detail: str) -> None:
+    def __init__(self, cause: str, detail: str, meters: dict[str, str] | None = None) -> None:
         super().__init__(detail)
         self.cause = cause
+        #: Where only some households of a batch are at fault: what is wrong with each. The rest stands.
+        self.meters = meters or {}
+
+    @classmethod
+    def of_some(cls, cause: str, meters: dict[str, str]) -> "Rejected":
+        name, more = next(iter(meters)), f" and {len(meters) - 1} more" if len(meters) > 1 else ""
+        return cls(cause, f"only for {name!r}{more}: {meters[name]}", meters)
 
 
 def model_for(topic: str, protocol: int = 1) -> type[Body] | None:
@@ -125,14 +135,31 @@ def _first_that_fits(envelope: Envelope, first: type[Body], later: type[Body]) -
             problems = error.errors(include_url=False, include_input=False)
             if any(problem["loc"] == ("version",) for problem in problems):
                 continue
-            place, cause = ".".join(map(str, problems[0]["loc"]))[:80], problems[0]["msg"]
-            raise Rejected("malformed", f"{place!r}: {cause}" if place else cause) from None
+            raise _malformed([(problem["loc"], problem["msg"]) for problem in problems]) from None
         if "version" in message.model_fields_set:
             return message
         missing = "missing, and "
         break
     versions = " or ".join(sorted(str(model.model_fields["version"].default) for model in models))
     raise Rejected("version", f"version: {missing}must be {versions}")
+
+
+def _malformed(problems: list[tuple[tuple[int | str, ...], str]]) -> Rejected:
+    def told(place: tuple[int | str, ...], cause: str) -> str:
+        return f"{'.'.join(map(str, place))[:80]!r}: {cause}" if place else cause
+
+    if all(place[1:] and place[0] in _BY_METER and isinstance(place[1], str) for place, _ in problems):
+        return Rejected.of_some("malformed", {str(at[1]): told(at, cause) for at, cause in problems})
+    return Rejected("malformed", told(*problems[0]))
+
+
+def without(batch: Envelope, meters: dict[str, str]) -> Envelope:
+    """What is left of a batch that was malformed only for these meters."""
+    fields = json.loads(encode(batch.body))
+    for key in _BY_METER:
+        if isinstance(fields.get(key), dict):
+            fields[key] = {name: body for name, body in fields[key].items() if name not in meters}
+    return batch._replace(body=json.dumps(fields, separators=(",", ":")).encode())
 
 
 def meters_per_batch(numbers_each: int) -> int:

@@ -4,7 +4,6 @@ import shutil
 import signal
 import time
 from pathlib import Path
-from typing import Any
 
 from ndsm.errors import InputError, NdsmError
 from ndsm_deploy.folder import Deployment
@@ -20,9 +19,7 @@ def with_fleet(deployment: Deployment) -> RunFolder:
     if not folder.ledger.exists():
         raise InputError(f"{folder.path} holds no ledger. Start the run, or copy its results there.")
     with folder.read_ledger() as ledger:
-        free: Any = {"days": True, "timing": True, "code_folder": True, "roster": {"concentrators"}}
-        played, ours = (each.model_dump(exclude=free) for each in (ledger.settings, fleet.settings({})))
-        if played != ours:
+        if ledger.settings.differences(fleet.settings({})):
             raise InputError(f"{folder.ledger} is the ledger of another scenario. Give its own deployment.")
         over = ledger.settled_days() >= fleet.scenario.days
     if over:

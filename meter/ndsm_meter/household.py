@@ -31,8 +31,10 @@ class Household(ABC):
     def desired(self, day: int, weekday: int) -> list[float]:
         return unpack(self.packed_day(day, weekday))
 
-    def discomfort(self, desired: list[float], load: list[float]) -> float:
-        return 0.0 if load == desired else float(discomfort(self.k, self.omega, desired, load))
+    def discomfort(
+        self, desired: list[float], load: list[float], highest_price: float | None = None
+    ) -> float:
+        return 0.0 if load == desired else float(discomfort(self.k, self.omega, desired, load, highest_price))
 
 
 @dataclass(frozen=True, slots=True)

@@ -185,7 +185,7 @@ class Meter:
             own.load_kwh[:],
             own.bill,
             own.payment,
-            0.0 if own.silent else household.discomfort(desired, own.load_kwh),
+            0.0 if own.silent else household.discomfort(desired, own.load_kwh, own.highest_price),
             own.notices[:],
             price.state,
             price.price_per_kwh[:],

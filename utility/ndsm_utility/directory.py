@@ -5,12 +5,15 @@ from functools import lru_cache
 
 import numpy as np
 
+from ndsm.tolerance import with_slack
 from ndsm.wire import Rejected
-from ndsm_utility.arrays import Bools, Positions
+from ndsm_utility.arrays import Bools, Floats, Positions
 from ndsm_utility.settings import Roster
 
 _ALONE = -1
 _MOST_BATCHES = 2048
+#: Protocol 2 counts whole milliwatt-hours.
+_ROUNDING_KWH = 2e-6
 
 
 class Directory:
@@ -25,6 +28,9 @@ class Directory:
         self.alone: Positions = np.flatnonzero(self._via == _ALONE)
         self._lone = {self.ids[position]: position for position in self.alone.tolist()}
         self._stays = [(stay, self.find(stay.meters)) for stay in roster.stays]
+        self._max_kw = np.full(len(self.ids), roster.max_kw or np.inf)
+        for capacity in roster.capacities:
+            self._max_kw[self.find(capacity.meters)] = capacity.max_kw
         # Batches name the same meters day after day.
         self.listed = lru_cache(_MOST_BATCHES)(self._listed)
         self._joined = lru_cache(_MOST_BATCHES)(self._join)
@@ -34,6 +40,27 @@ class Directory:
         for stay, positions in self._stays:
             expected[positions] = stay.covers(day)
         return expected
+
+    def over_capacity(self, positions: Positions, load_kwh: Floats) -> dict[int, Rejected]:
+        """Those whose connections cannot carry it. The load is by household and slot."""
+        hours = 24 / load_kwh.shape[1]
+        most_kwh = with_slack(hours) * self._max_kw[positions] + _ROUNDING_KWH
+        if not len(positions) or load_kwh.max() <= most_kwh.min():
+            return {}
+        rows = np.flatnonzero(load_kwh.max(axis=1) > most_kwh)
+        return {
+            position: Rejected(
+                "capacity",
+                f"slot {load.argmax()} has {load.max():.6g} kWh, which is {load.max() / hours:.6g} kW, and "
+                f"the connection carries {self._max_kw[position]:g}. Check the unit, or raise max_kw",
+            )
+            for position, load in zip(positions[rows].tolist(), load_kwh[rows], strict=True)
+        }
+
+    def check_capacity(self, positions: Positions, load_kwh: Floats) -> None:
+        """The load is by weekday, household and slot."""
+        for rejected in self.over_capacity(positions, load_kwh.max(axis=0)).values():
+            raise rejected
 
     def knows(self, role: str, name: str) -> bool:
         return name in (self._lone if role == "meter" else self.concentrators)

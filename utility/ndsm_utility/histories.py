@@ -44,6 +44,7 @@ def own_days(settled: SettledDay, positions: Sequence[int]) -> list[OwnDay | Non
             load_kwh=load,
             bill=bill,
             payment=float(payment),
+            highest_price=settled.plan.tariff.highest_price,
             notices=[note for whom, note in notes if whom[position]],
         )
         if settled.plan.present[position]

@@ -115,14 +115,7 @@ class Ledger:
         return [self.store.get("request", number)[0] for number in range(self.store.count("request"))]
 
     def _check_continues_as(self, settings: Settings) -> None:
-        free: Any = {
-            "days": True,
-            "timing": True,
-            "code_folder": True,
-            "roster": {"concentrators", "remembering"},
-        }
-        before, now = self.settings.model_dump(exclude=free), settings.model_dump(exclude=free)
-        if changed := [name for name in before if before[name] != now[name]]:
+        if changed := self.settings.differences(settings):
             raise InputError(
                 f"{self.store.path} holds a run with another {' and '.join(changed)}. "
                 "Continue it with its own scenario, or choose a new folder."

@@ -16,6 +16,9 @@ from ndsm_utility.directory import Directory
 from ndsm_utility.question import Late
 from ndsm_utility.settlement import CHARGED, DEVIATED, REMOVED, SILENT, SettledDay
 
+#: A reason takes no more room than this many numbers.
+_NUMBERS_PER_REASON = 12
+
 log = logging.getLogger(__name__)
 
 
@@ -64,11 +67,16 @@ class Notices:
             or not self._replies[role, name].allows(now)
         ):
             return
-        note = Note(kind="rejected", text=f"Your {kind} was dropped: {rejected}.")
+        notes = [
+            (whom[:64], Note(kind="rejected", text=f"Your {kind} was dropped: {why}."))
+            for whom, why in (rejected.meters or {name: str(rejected)}).items()
+        ]
         if role == "meter":
-            yield self._to_meter(name, note)
-        else:
-            yield self._to_concentrator(name, {name: note})
+            yield self._to_meter(name, notes[0][1])
+            return
+        size = meters_per_batch(_NUMBERS_PER_REASON)
+        for start in range(0, len(notes), size):
+            yield self._to_concentrator(name, dict(notes[start : start + size]))
 
     def of_day(self, settled: SettledDay) -> Iterator[Envelope]:
         for households, note in notes_of(settled):

@@ -2,7 +2,7 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -38,11 +38,29 @@ class Question(ABC):
 
     @abstractmethod
     def take(self, sender: str, message: Message) -> None:
-        """Raises `Rejected`, having changed nothing."""
+        """Raises `Rejected`, having changed nothing for those that it concerns."""
+
+    def take_in_memory(self, sender: str, message: Message) -> None:
+        """Where nobody reads a notice."""
+        try:
+            self.take(sender, message)
+        except Late:  # The batch holds only households that are not on the grid.
+            pass
+        except Rejected as rejected:
+            if not rejected.meters:
+                raise
+            log.warning("Dropped an %s %s.", self.kind, rejected)
 
     @abstractmethod
     def answers(self) -> Any:
         """What the game is sent, once all have answered or the time is up."""
+
+    def _reject(self, sender: str, wrong: dict[int, Rejected]) -> None:
+        """Call it last, when the other households' answers are taken. These are still waited for."""
+        if wrong:
+            first = next(iter(wrong.values()))
+            meters = {self._directory.ids[position]: str(why) for position, why in wrong.items()}
+            raise first if self._directory.knows("meter", sender) else Rejected.of_some(first.cause, meters)
 
     def _awaited(self, positions: Positions) -> list[int]:
         """Which of these are new. The first answer stands."""
@@ -60,6 +78,20 @@ class Gathering(Question):
         senders = self._directory.senders(self.waiting)
         named = senders if len(senders) <= _MOST_NAMED else None
         return [Envelope(topics.PROGRAMME, self.programme.model_copy(update={"waiting_for": named}), True)]
+
+    def _take_each(self, sender: str, message: Any, take: Callable[[Positions, list[Any]], None]) -> None:
+        """`take` accepts all that it is given, or none."""
+        positions, bodies = self._bodies(sender, message)
+        try:
+            take(positions, bodies)
+        except Rejected:
+            wrong = {}
+            for number, body in enumerate(bodies):
+                try:
+                    take(positions[number : number + 1], [body])
+                except Rejected as rejected:
+                    wrong[int(positions[number])] = rejected
+            self._reject(sender, wrong)
 
     def _bodies(self, sender: str, message: Any) -> tuple[Positions, list[Any]]:
         """The new answers in a lone meter's message, or in a batch."""
@@ -125,6 +157,5 @@ class DayRound(Question):
         if (day, round) > (self.day, self.round):
             raise Rejected("day", f"it is day {self.day}, round {self.round}")
 
-    def _check_lengths(self, loads: Iterable[list[float]]) -> None:
-        if any(len(load) != self.programme.slots for load in loads):
-            raise Rejected("length", f"load_kwh must have {self.programme.slots} values")
+    def _wrong_length(self) -> Rejected:
+        return Rejected("length", f"load_kwh must have {self.programme.slots} values")

@@ -1,7 +1,7 @@
 """What the utility is told before a run. It holds nothing about any household's load or costs."""
 
 from datetime import date, timedelta
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -35,6 +35,13 @@ class Membership(SettingsModel):
         return joined and day < self.leaves
 
 
+class Capacity(SettingsModel):
+    """The most that some households' connections carry."""
+
+    meters: list[str]
+    max_kw: float
+
+
 class Roster(SettingsModel):
     #: Sorted, which is the order of every array and every sum.
     meters: list[str]
@@ -46,6 +53,9 @@ class Roster(SettingsModel):
     devices: Annotated[tuple[str, ...], ADDED] = ()
     #: The meters whose behaviours may remember, so that the ledger must hold what they were asked.
     remembering: Annotated[tuple[str, ...], ADDED] = ()
+    #: The capacity of every connection that `capacities` leaves out. The first release had no limit.
+    max_kw: Annotated[float | None, ADDED] = None
+    capacities: Annotated[tuple[Capacity, ...], ADDED] = ()
 
 
 class Settings(SettingsModel):
@@ -78,6 +88,13 @@ class Settings(SettingsModel):
         """For code that only N-DSM reaches."""
         assert isinstance(self.mechanism, NdsmSettings)
         return self.mechanism
+
+    def differences(self, other: "Settings") -> list[str]:
+        """The keys that make it another run. A run may go on for more days, or be hosted another way."""
+        free: Any = dict.fromkeys(("days", "timing", "code_folder"), True)
+        free["roster"] = {"concentrators", "remembering", "max_kw", "capacities"}
+        ours, theirs = self.model_dump(exclude=free), other.model_dump(exclude=free)
+        return [name for name in ours if ours[name] != theirs[name]]
 
     def date_of(self, day: int) -> date:
         return self.start + timedelta(days=day)

@@ -10,7 +10,7 @@ from ndsm.errors import NdsmError
 from ndsm.history import HistoryRequest
 from ndsm.machine import Machine
 from ndsm.messages import Echo, Message, Pace, Programme, Request, Stage, Status
-from ndsm.wire import Envelope, Rejected, decode, model_for, of_history
+from ndsm.wire import Envelope, Rejected, decode, model_for, of_history, without
 from ndsm_utility.announcement import programme
 from ndsm_utility.control import Control
 from ndsm_utility.deadline import Deadline
@@ -245,7 +245,13 @@ class Utility(Machine):
             raise Rejected("stranger", "the sender is not on the roster")
         model = model_for(envelope.topic, self._settings.protocol)
         assert model
-        message = of_history(envelope) or decode(envelope, model)
+        try:
+            message = of_history(envelope) or decode(envelope, model)
+        except Rejected as rejected:
+            if not rejected.meters:
+                raise
+            self._out += self.notices.of_rejection(envelope.topic, rejected, self._now)
+            message = decode(without(envelope, rejected.meters), model)
         assert isinstance(message, Message)
         if isinstance(message, Status):
             if message.online and not (self._question and self._question.kind == "enrolment"):

@@ -13,6 +13,8 @@ from ndsm_lab.results.accounts import Accounts, DayRow, DayRow2, MeterRow, Meter
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.results.summary import RunTotals, Summary
 from ndsm_utility.ledger import Ledger
+from ndsm_utility.mechanisms.ndsm.endings import PayingDay, paying_days
+from ndsm_utility.mechanisms.ndsm.records import read_plan
 from ndsm_utility.settings import Settings
 
 MOST_METER_ROWS = 1_000_000
@@ -69,12 +71,20 @@ class Result:
                 if meters:
                     meters.writerows(row[: len(meter_columns)] for row in account.meter_rows())
             _save_replay(folder, ledger, accounts)
+            paying = _paying_days(ledger) if len(tally.rows) == ledger.settings.days else None
         with folder.writing("days.csv") as file:
             _table(file, day_columns).writerows(row[: len(day_columns)] for row in tally.rows)
-        summary = tally.summary()
+        summary = tally.summary().model_copy(update={"refusing_pays": paying})
         with folder.writing("summary.json") as file:
             file.write(summary.model_dump_json(indent=2) + "\n")
         return cls(folder, tally.rows, summary)
+
+
+def _paying_days(ledger: Ledger) -> list[PayingDay] | None:
+    if ledger.settings.protocol != 1:
+        return None
+    numbers = reversed(range(ledger.store.count("term")))
+    return paying_days((read_plan(ledger.store, ledger.settings, each) for each in numbers), ledger.settings)
 
 
 def _save_replay(folder: RunFolder, ledger: Ledger, accounts: Accounts) -> None:

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from ndsm_lab.results.accounts import DECIMALS, Account, Accounts, DayRow, DayRow2
 from ndsm_lab.results.scoring import Scored, Scoring
+from ndsm_utility.mechanisms.ndsm.endings import PayingDay
 
 
 class GroupSummary(BaseModel):
@@ -39,6 +40,8 @@ class Summary(BaseModel):
     mean_asked: float | None
     households_shifted: int
     groups: list[GroupSummary]
+    #: By the audit, while all comply. None until the run is over, and where no turns are planned ahead.
+    refusing_pays: list[PayingDay] | None = None
 
 
 class Summary2(Summary):

@@ -1,6 +1,7 @@
 """A scenario with its households worked out: their ids, their loads, and the utility's roster."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -11,7 +12,9 @@ from typing import TYPE_CHECKING, Any, Self, cast
 from zoneinfo import ZoneInfo
 
 from ndsm.errors import InputError
+from ndsm_lab.faults.household import Overdraw
 from ndsm_lab.scenario import checks
+from ndsm_lab.scenario.connection import max_kw_of
 from ndsm_lab.scenario.group import Group
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.scenario.run_inputs import readings_saved_for
@@ -19,7 +22,7 @@ from ndsm_lab.scenario.types import TYPES, energy_in_slots, weights_in_slots
 from ndsm_meter.behaviour_loading import may_remember
 from ndsm_meter.household import Household, LoadChange, PatternHousehold, RecordedHousehold
 from ndsm_utility.mechanism_settings import OwnSettings
-from ndsm_utility.settings import Membership, Roster, Settings, Timing
+from ndsm_utility.settings import Capacity, Membership, Roster, Settings, Timing
 
 if TYPE_CHECKING:
     from ndsm_lab.scenario.recording import Recording
@@ -133,6 +136,17 @@ class Fleet:
         groups = (members for members in self.groups if may_remember(members.group.behaviour))
         return tuple(name for members in groups for name in members.ids)
 
+    @cached_property
+    def capacities(self) -> list[Capacity]:
+        """The commonest first."""
+        overdrawn = sum(fault.kwh for fault in self.scenario.faults if isinstance(fault, Overdraw))
+        meters = defaultdict[float, list[str]](list)
+        for members in self.groups:
+            meters[max_kw_of(members, overdrawn)] += members.ids
+        return [
+            Capacity(meters=meters[kw], max_kw=kw) for kw in sorted(meters, key=lambda kw: -len(meters[kw]))
+        ]
+
     def settings(self, concentrators: Mapping[str, list[str]]) -> Settings:
         """All that the utility is told."""
         scenario = self.scenario
@@ -159,6 +173,8 @@ class Fleet:
                     name for members in self.groups if members.group.device for name in members.ids
                 ),
                 remembering=self.remembering,
+                max_kw=self.capacities[0].max_kw,
+                capacities=tuple(self.capacities[1:]),
                 meters=self.ids,
                 concentrators=dict(concentrators),
                 stays=stays,

@@ -107,6 +107,7 @@ class Group(ReadOptions):
     omega: Amount | None = None
     max_discomfort: Amount | None = None
     shiftable: Fraction = 0.4
+    max_kw: Annotated[Annotated[float, Field(gt=0, le=1e9), Numeric] | None, ADDED] = None
     behaviour: str = "rational"
     parameters: Annotated[dict[str, Any] | None, AfterValidator(_as_in_a_file), ADDED] = None
     cannot_shift: Annotated[tuple[Annotated[Weekday, AnySpelling], ...], OneOrMore] = ()

@@ -1,7 +1,7 @@
 """A run as arrays: the same game as over MQTT, without the messages that nobody would read."""
 
+import logging
 from collections.abc import Callable, Generator, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from itertools import repeat
 from typing import Any
@@ -31,12 +31,14 @@ from ndsm_utility.histories import Histories, own_days
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.mechanisms.kinds import game_for
 from ndsm_utility.planned.asks import Recommendations
-from ndsm_utility.question import Late, Question
+from ndsm_utility.question import Question
 from ndsm_utility.questions import question_for
 from ndsm_utility.settlement import SettledDay
 from ndsm_utility.store import Record
 
 _STEADY = {"rational": Rational(), "obedient": Obedient()}
+
+log = logging.getLogger(__name__)
 
 
 def needs_messages(fleet: Fleet) -> bool:
@@ -138,16 +140,25 @@ class ArrayRun:
             if isinstance(ask, Recommendations) and isinstance(chooser, PlannedChooser):
                 others = self._asked(replace(ask, to=ask.to & ~self._together), announced)
                 yield (choices := chooser.choices(ask, ask.to & self._together, announced))
-                answers = chooser.answer(choices, others.answers())
+                answers = chooser.answer(self._carried(choices), others.answers())
             elif isinstance(ask, Requests) and isinstance(chooser, DayAheadChooser):
                 others = self._asked(ask._replace(to=ask.to & ~self._together), announced)
                 assert isinstance(others, Round2)
                 choices = chooser.choices(ask, ask.to & self._together, announced, Event(**others.event))
                 if ask.signal:
                     yield choices
-                answers = chooser.answer(ask, choices, others.answers())
+                answers = chooser.answer(ask, self._carried(choices), others.answers())
             else:
                 answers = self._asked(ask, announced).answers()
+
+    def _carried(self, choices: Choices) -> Choices:
+        """A load beyond its connection's capacity is dropped, as a message with it would be."""
+        over = self._directory.over_capacity(np.arange(len(choices.to)), choices.load_kwh)
+        for position, why in over.items():
+            if choices.to[position] and not choices.silent[position]:
+                log.warning("Dropped the action of %s: %s.", self._directory.ids[position], why)
+                choices.silent[position] = True
+        return choices
 
     def _asked(self, ask: object, announced: Programme) -> Question:
         """The question, with the meters' answers taken."""
@@ -165,5 +176,4 @@ class ArrayRun:
                 client.receive(envelope, 0) if envelope.topic in client.subscriptions else ()
             ):
                 assert question and isinstance(answer, Message)
-                with suppress(Late):  # The batch holds only households that are not on the grid.
-                    question.take(topic.split("/")[1], answer)
+                question.take_in_memory(topic.split("/")[1], answer)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ndsm.energy import MOST_KWH, metered_kwh
 from ndsm.messages import Message, Programme
-from ndsm.messages2 import Enrolment2, EnrolmentBatch2, Offer2, OfferBatch2
+from ndsm.messages2 import Costs, Enrolment2, EnrolmentBatch2, Household2, Offer2, OfferBatch2
 from ndsm.week import WEEKDAYS
 from ndsm.wire import Rejected
 from ndsm_utility.arrays import Bools, Positions
@@ -29,11 +29,13 @@ class Enrolling2(Gathering):
     def take(self, sender: str, message: Message) -> None:
         assert isinstance(message, Enrolment2 | EnrolmentBatch2)
         self._check_day(message.day)
-        positions, bodies = self._bodies(sender, message)
+        self._take_each(sender, message, self._enrol)
+
+    def _enrol(self, positions: Positions, bodies: list[Household2]) -> None:
         if self._needs_patterns:
             if any(body.pattern is None for body in bodies):
                 raise Rejected("impossible", "this run plays mean days, so pattern must be given")
-            self._take_patterns(positions, [body.pattern.load_kwh for body in bodies])
+            self._take_patterns(positions, [body.pattern.load_kwh for body in bodies if body.pattern])
         for name in ("shiftable", "circuit", "standby", "statements"):
             getattr(self._homes, name)[positions] = [getattr(body, name) for body in bodies]
         self._homes.present[positions], self.waiting[positions] = True, False
@@ -49,6 +51,7 @@ class Enrolling2(Gathering):
         if not (lengths := set(map(len, loads))) <= {1, 7}:
             raise Rejected("length", "the pattern's load_kwh must have 1 row, or 7")
         load = stacked(loads, max(lengths), self.programme.slots, "load_kwh")
+        self._directory.check_capacity(positions, load)
         if (load > MOST_KWH).any():
             raise Rejected("impossible", f"a slot has {load.max():g} kWh, and the most is {MOST_KWH}")
         if len(load) > len(known := self._homes.pattern_kwh):
@@ -69,7 +72,9 @@ class Offering2(Gathering):
         assert isinstance(message, Offer2 | OfferBatch2)
         if message.call != self.programme.call:
             raise Late
-        positions, bodies = self._bodies(sender, message)
+        self._take_each(sender, message, self._offer)
+
+    def _offer(self, positions: Positions, bodies: list[Costs]) -> None:
         if any(len(body.k) != self.programme.slots for body in bodies):
             raise Rejected("length", f"k must have {self.programme.slots} values")
         for name in ("k", "omega", "max_discomfort"):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ndsm.energy import metered_mwh, packed_length
+from ndsm.energy import MWH_PER_KWH, metered_mwh, packed_length
 from ndsm.messages import Message, Programme
 from ndsm.messages2 import STAKES, Action2, ActionBatch2, Recommendation2, RecommendationBatch2
 from ndsm.wire import Rejected
@@ -38,7 +38,7 @@ class Round2(DayRound):
             export = self._unpacked(
                 message.export_mwh, len(positions) * bool(message.export_mwh), "export_mwh"
             )
-            self._record(positions, load, message.circuit, circuit, export)
+            self._record(sender, positions, load, message.circuit, circuit, export)
         elif message.load_kwh is None:
             if not self.waiting[household := self._directory.lone(sender)]:
                 raise Late
@@ -47,27 +47,36 @@ class Round2(DayRound):
             load, circuit, export = map(
                 self._counted, (message.load_kwh, message.circuit_kwh, message.export_kwh)
             )
-            self._record(np.array([self._directory.lone(sender)]), load, [0][: len(circuit)], circuit, export)
+            household = self._directory.lone(sender)
+            self._record(sender, np.array([household]), load, [0][: len(circuit)], circuit, export)
 
     def answers(self) -> Readings:
         return self._readings
 
-    def _record(self, positions: Positions, load: Mwh, places: list[int], circuit: Mwh, export: Mwh) -> None:
+    def _record(
+        self, sender: str, positions: Positions, load: Mwh, places: list[int], circuit: Mwh, export: Mwh
+    ) -> None:
         if not (fresh := self.waiting[positions]).any():
             raise Late
         lacking = fresh & self._needs_circuit[positions]
         wanted = lacking[places]
         lacking[places] = False
-        if lacking.any():
-            raise Rejected(
+        most = (np.maximum(load, export) if len(export) else load)[fresh] / MWH_PER_KWH
+        wrong = self._directory.over_capacity(positions[fresh], most)
+        for position in positions[lacking].tolist():
+            wrong[position] = Rejected(
                 "impossible", "a household that enrolled a circuit must report it when it is asked"
             )
+        if wrong:
+            fresh &= ~np.isin(positions, list(wrong))
+            wanted &= fresh[places]
         readings, rows = self._readings, positions[fresh]
         readings.load_mwh[rows] = load[fresh]
         readings.circuit_mwh[positions[places][wanted]] = circuit[wanted]
         if len(export):
             readings.export_mwh[rows] = export[fresh]
         readings.answered[rows], self.waiting[rows] = True, False
+        self._reject(sender, wrong)
 
     def _unpacked(self, text: str, rows: int, name: str) -> Mwh:
         try:
@@ -77,7 +86,8 @@ class Round2(DayRound):
 
     def _counted(self, load_kwh: list[float] | None) -> Mwh:
         loads = [load_kwh] if load_kwh else []
-        self._check_lengths(loads)
+        if any(len(load) != self.programme.slots for load in loads):
+            raise self._wrong_length()
         return np.array(list(map(metered_mwh, loads)), "<u4").reshape(-1, self.programme.slots)
 
     @cached_property

@@ -42,7 +42,7 @@ class Enrolling(Gathering):
     def take(self, sender: str, message: Message) -> None:
         assert isinstance(message, Enrolment | EnrolmentBatch)
         self._check_day(message.day)
-        self._enrol(*self._bodies(sender, message))
+        self._take_each(sender, message, self._enrol)
 
     def answers(self) -> Enrolled:
         if self._present.any():
@@ -61,6 +61,7 @@ class Enrolling(Gathering):
         shiftable = stacked([demand.shiftable_kwh for demand in demands], rows, slots, "shiftable_kwh")
         if (shiftable > desired * (1 + RELATIVE)).any():
             raise Rejected("impossible", "shiftable_kwh exceeds load_kwh")
+        self._directory.check_capacity(positions, desired)
         if rows > len(self._desired):
             self._desired, self._shiftable = (
                 self._desired.repeat(7, axis=0),
@@ -84,7 +85,7 @@ class Offering(Gathering):
         assert isinstance(message, Offer | OfferBatch)
         if message.call != self.programme.call:
             raise Late
-        self._offer(*self._bodies(sender, message))
+        self._take_each(sender, message, self._offer)
 
     def answers(self) -> Offers:
         self._warn_of_missing()
@@ -96,6 +97,7 @@ class Offering(Gathering):
             raise Rejected("length", f"load_kwh and discomfort must have {rows} entries, one for each window")
         load = stacked([each.load_kwh for each in terms], rows, self.programme.slots, "load_kwh")
         self._check(load, self._demands.desired[:, positions], self._demands.shiftable[:, positions])
+        self._directory.check_capacity(positions, load)
         offers.load[:, positions] = load
         offers.discomfort[:, positions] = np.array([each.discomfort for each in terms]).T
         offers.max_discomfort[positions] = [each.max_discomfort for each in terms]

@@ -1,6 +1,9 @@
 """One round of a day on the wire: recommendations out, actions in."""
 
+import numpy as np
+
 from ndsm.messages import Action, ActionBatch, Message, Programme, Recommendation, RecommendationBatch
+from ndsm.wire import Rejected
 from ndsm_utility.arrays import Positions
 from ndsm_utility.directory import Directory
 from ndsm_utility.planned.asks import Answers, Recommendations
@@ -17,20 +20,27 @@ class Round(DayRound):
         assert isinstance(message, Action | ActionBatch)
         self._check_round(message.day, message.round)
         if isinstance(message, Action):
-            self._check_lengths([message.load_kwh])
-            if not self.waiting[household := self._directory.lone(sender)]:
-                raise Late
-            self._loads[household], self.waiting[household] = message.load_kwh, False
-            return
-        self._check_lengths(message.load_kwh.values())
-        followed = self._directory.behind(sender, message.followed)
-        others = self._directory.behind(sender, message.load_kwh)
+            others, loads = np.array([self._directory.lone(sender)]), [message.load_kwh]
+            followed = others[:0]
+        else:
+            followed = self._directory.behind(sender, message.followed)
+            others, loads = self._directory.behind(sender, message.load_kwh), list(message.load_kwh.values())
         if not (self.waiting[followed].any() or self.waiting[others].any()):
             raise Late
-        for household, load in zip(others.tolist(), message.load_kwh.values(), strict=True):
-            if self.waiting[household]:
-                self._loads[household] = load
-        self.waiting[others] = self.waiting[followed] = False
+        fresh = {each: load for each, load in zip(others.tolist(), loads, strict=True) if self.waiting[each]}
+        wrong = self._wrong(fresh)
+        for household in fresh.keys() - wrong.keys():
+            self._loads[household], self.waiting[household] = fresh[household], False
+        self.waiting[followed] = False
+        self.waiting[list(wrong)] = True
+        self._reject(sender, wrong)
+
+    def _wrong(self, loads: dict[int, list[float]]) -> dict[int, Rejected]:
+        whole = {each: load for each, load in loads.items() if len(load) == self.programme.slots}
+        wrong = {each: self._wrong_length() for each in loads if each not in whole}
+        if whole:
+            wrong |= self._directory.over_capacity(np.array(list(whole)), np.array(list(whole.values())))
+        return wrong
 
     def answers(self) -> Answers:
         return Answers(self.waiting, self._loads)

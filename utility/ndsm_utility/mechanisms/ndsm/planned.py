@@ -27,6 +27,10 @@ class PlannedNdsm(Game):
         self._state = RunState.initial(len(settings.roster.meters))
 
     @property
+    def active(self) -> ActivePlan:
+        return self._active
+
+    @property
     def day(self) -> int:
         return self._state.day
 

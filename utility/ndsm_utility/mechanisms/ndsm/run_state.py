@@ -95,18 +95,18 @@ class ActivePlan:
         arrears = state.arrears
         if earlier and (back := earlier.outside & ~self.outside).any():
             arrears = arrears + back * from_staying_outside(self.rotation, self.day - earlier.day)
-        index, duty = self._first_index(), self._first_duty()
+        index, duty = self.first_index(), self._first_duty()
         return replace(state, index=index, duty=duty, arrears=arrears, wants_plan=False)
 
     def debts_at(self, state: RunState) -> Debts:
         """Debts that this plan's indices could not hold, or that belong to non-members, stay as they were."""
         rotation, first, now = self.rotation, self.problem.first, self.weekday(state.day)
         owed = self.debts.owed.copy()
-        owed[rotation.members] += rotation.owed(state.index, now) - rotation.owed(self._first_index(), first)
+        owed[rotation.members] += rotation.owed(state.index, now) - rotation.owed(self.first_index(), first)
         strain = (state.duty - self._targets(now)) * self.problem.unit
         return Debts(owed, strain)
 
-    def _first_index(self) -> Floats:
+    def first_index(self) -> Floats:
         return self.rotation.start(self.debts.owed)
 
     def _first_duty(self) -> Floats:
