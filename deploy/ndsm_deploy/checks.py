@@ -5,6 +5,7 @@ from ndsm_deploy.behaviours import is_beside
 from ndsm_lab.faults.household import Deviate, HouseholdFault, Silent
 from ndsm_lab.faults.process import ProcessFault
 from ndsm_lab.scenario.model import Scenario
+from ndsm_utility.mechanism_settings import OwnSettings
 
 
 def check_deployable(scenario: Scenario, source: object, own_image: bool) -> None:
@@ -20,6 +21,14 @@ def check_deployable(scenario: Scenario, source: object, own_image: bool) -> Non
         for number, group in enumerate(scenario.households)
         if not (own_image or group.external or _comes_along(group.behaviour, scenario.behaviour_folder))
     ]
+    rules = scenario.mechanism
+    if isinstance(rules, OwnSettings) and not (
+        own_image or is_beside(rules.class_name, scenario.behaviour_folder)
+    ):
+        problems.append(
+            f"mechanism.kind: {rules.kind} is installed here, and the image lacks it. "
+            "Put its module beside the scenario, or give an --image that has it."
+        )
     if problems:
         raise InputError.listing(source, problems)
 
@@ -31,7 +40,8 @@ def _comes_along(behaviour: str, folder: str | None) -> bool:
 
 def declarations_are_true(scenario: Scenario) -> bool:
     """Whether each household bears just what it declared, so that the ledger alone gives true results."""
-    if any(group.has_real_days and not group.external for group in scenario.households):
+    real_days = any(group.has_real_days and not group.external for group in scenario.households)
+    if real_days or scenario.mechanism.kind != "ndsm":
         return False  # The utility can only estimate what they would have used.
     faults = [fault for fault in scenario.faults if isinstance(fault, HouseholdFault)]
     return all(isinstance(fault, Deviate | Silent) for fault in faults) and not any(

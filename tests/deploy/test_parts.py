@@ -41,6 +41,24 @@ def test_killing_a_node_of_a_cluster_in_mid_run_changes_no_result(generate, ndsm
     assert_as_simulated(folder / "results", scenario)
 
 
+def test_a_users_mechanism_goes_along_to_the_utility(generate, ndsm, tmp_path, own_modules):
+    (rule := tmp_path / "sent_rule.py").write_text(
+        "from ndsm_utility import Mechanism, Signal\n"
+        "class Rule(Mechanism):\n"
+        "    def signal(self, today):\n"
+        "        return Signal(today.window, today.available, payment=1 + today.rng.random())\n"
+    )
+    scenario, file = street(tmp_path, more='[mechanism]\nkind = "sent_rule:Rule"'), tmp_path / "broker.json"
+    folder = generate("compose", scenario, "--meters-per-container", 10)
+    away = rule.rename(tmp_path / "away")
+    with LocalBroker(tmp_path / "broker", Credentials.load(folder / "credentials.json")) as broker:
+        broker.credentials.save(file)
+        start_meters(ndsm, folder, file)
+        assert start_utility(ndsm, folder, file).wait() == 0
+    away.rename(rule)
+    assert_as_simulated(folder / "results", scenario)
+
+
 def test_the_results_service_writes_true_results_before_the_utility_exits(generate, ndsm, tmp_path):
     (tmp_path / "homes.csv").write_text(
         "timestamp,x,y,z\n"

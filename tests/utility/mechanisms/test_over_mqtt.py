@@ -19,7 +19,7 @@ def recorded_homes(folder):
         for day, hours in enumerate(noise)
         for hour, loads in enumerate(hours)
     ]
-    (folder / "homes.csv").write_text("\n".join(["timestamp,u,v,w,x,y,z", *rows]))
+    (folder / "homes.csv").write_text("\n".join(["timestamp,home1,home2,home3,home4,home5,home6", *rows]))
     return {"data": str(folder / "homes.csv"), "recorded": True}
 
 
