@@ -28,7 +28,9 @@ from ndsm_lab.launch.job import BridgeJob, Job, UtilityJob
 from ndsm_lab.launch.signal_sender import SignalSender
 from ndsm_lab.launch.supervisor import UTILITY, Supervisor
 from ndsm_lab.results.folder import RunFolder
+from ndsm_lab.scenario import captured
 from ndsm_lab.scenario.fleet import Fleet
+from ndsm_lab.scenario.user_code import user_modules
 from ndsm_lab.system.threads import in_thread
 
 _END_SECONDS = 10
@@ -74,6 +76,8 @@ class Grid:
 async def launched(fleet: Fleet, folder: RunFolder, launch: Launch) -> AsyncIterator[Grid]:
     """Start everything in a claimed folder. On the way out, whatever still runs is stopped."""
     _check_signals(fleet, launch)
+    if problems := captured.save(user_modules(fleet.scenario), folder.code):
+        raise InputError.listing("scenario", problems)
     places, scenario = place(fleet, launch.without), fleet.scenario
     check_run(fleet, own_broker=launch.access is None, places=places)
     schedule = SignalSchedule(
@@ -182,11 +186,12 @@ async def _start_children(
     launch: Launch,
 ) -> None:
     logs, settings = folder.logs.absolute(), fleet.settings(concentrators(places))
+    code = folder.code.absolute()
     utility = UtilityJob(
         ledger=folder.ledger.absolute(), settings=settings, pause_at=launch.pause_at, metrics=launch.metrics
     )
     endpoints = {UTILITY_LOGIN: access.endpoint(UTILITY_LOGIN)}
-    supervisor.start(UTILITY, Job(log=logs / "utility.log", endpoints=endpoints, utility=utility))
+    supervisor.start(UTILITY, Job(log=logs / "utility.log", endpoints=endpoints, code=code, utility=utility))
     for name, bridge in _bridges(fleet).items():
         endpoints = {login: access.endpoint(login) for login in bridge.ids}
         job = BridgeJob(bridge=bridge, folder=folder.path.absolute())
@@ -196,7 +201,8 @@ async def _start_children(
     for host in hosts(fleet, places):
         await asyncio.sleep(0)  # Lets the last child start while this job is written.
         endpoints = {login: access.endpoint(login) for login in host.logins()}
-        supervisor.start(host.name, Job(log=logs / f"meter-{host.name}.log", endpoints=endpoints, host=host))
+        own_log = logs / f"meter-{host.name}.log"
+        supervisor.start(host.name, Job(log=own_log, endpoints=endpoints, code=code, host=host))
     for hosting, processes in Counter(each.hosting for each in places).items():
         meters = sum(len(each.ids) for each in places if each.hosting == hosting)
         log.info(

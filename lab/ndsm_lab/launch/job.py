@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+import sys
 import threading
 import traceback
 from collections.abc import Coroutine
@@ -39,11 +40,15 @@ class Job(SettingsModel):
     log: Path
     #: These hold passwords, so they reach the child through a pipe, and are left out of the job's file.
     endpoints: dict[str, Endpoint] = Field(default_factory=dict, exclude=True)
+    #: The run's copies of the user's code, which alone has the classes of a notebook.
+    code: Path | None = None
     host: Host | None = None
     utility: UtilityJob | None = None
     bridge: BridgeJob | None = None
 
     def work(self) -> Coroutine[Any, Any, None]:
+        if self.code:
+            sys.path.append(str(self.code))
         if self.host:
             return serve_hosts([self.host], self.endpoints.__getitem__, None, self.log.with_name(FILE_NAME))
         # The launcher passes these on to the user.

@@ -13,11 +13,12 @@ from typing import IO, TYPE_CHECKING, Any, Self
 from ndsm.errors import InputError, NdsmError
 from ndsm.runner import Unreachable
 from ndsm_lab.results.blank_ledger import is_blank
-from ndsm_lab.scenario import run_inputs, saved_readings
+from ndsm_lab.scenario import captured, run_inputs, saved_readings
 from ndsm_lab.scenario.fleet import Fleet, members_of
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.scenario.reading import anchored, read_scenario
 from ndsm_lab.scenario.run_inputs import RunInputs
+from ndsm_lab.scenario.user_code import user_modules
 
 if TYPE_CHECKING:
     from ndsm_utility.ledger import Ledger
@@ -34,6 +35,7 @@ class RunFolder:
         self.inputs = path / run_inputs.FILE_NAME
         self.credentials = path / "credentials.json"
         self.logs = path / "logs"
+        self.code = path / run_inputs.CODE_FOLDER
 
     @classmethod
     def unused(cls) -> Self:
@@ -99,7 +101,7 @@ class RunFolder:
     def save_scenario(self, scenario: Scenario, name: str = "scenario.toml") -> None:
         import tomli_w
 
-        has_copies = self.readings.exists() or (self.path / run_inputs.CODE_FOLDER).exists()
+        has_copies = self.readings.exists() or self.code.exists()
         saved = anchored(scenario, Path.cwd()).model_copy(
             update={"saved_inputs": "." if has_copies else None}
         )
@@ -204,9 +206,10 @@ class RunFolder:
             with self.writing(self.readings.name, binary=True) as file:
                 saved_readings.save_readings(file, arrays)
         for name, source in run_inputs.code_files(fleet.scenario).items():
-            copy = self.path / run_inputs.CODE_FOLDER / name
+            copy = self.code / name
             copy.parent.mkdir(parents=True, exist_ok=True)
             copy.write_bytes(source.read_bytes())
+        captured.save(user_modules(fleet.scenario), self.code)  # What cannot be saved can still be simulated.
         with self.writing(self.inputs.name) as file:
             file.write(self._inputs_of(fleet).model_dump_json(exclude_none=True))
 

@@ -12,6 +12,7 @@ from ndsm.timezone import Timezone
 from ndsm.topics import DEFAULT_GRID, NAME_PATTERN
 from ndsm_lab.faults.base import Fraction
 from ndsm_lab.faults.kinds import Fault
+from ndsm_lab.scenario import captured
 from ndsm_lab.scenario.group import Group, Hosting
 from ndsm_lab.scenario.nesting import TooDeep, is_too_deep
 from ndsm_lab.scenario.problems import describe
@@ -61,12 +62,22 @@ class Scenario(SettingsModel):
         if is_too_deep(keys):
             raise InputError.listing("scenario", [str(TooDeep())])
         try:
-            super().__init__(**keys)
+            super().__init__(**captured.with_names(keys))
         except ValidationError as error:
             raise InputError.listing("scenario", describe(error, Scenario)) from None
 
     # Without this, pydantic would route `model_validate` through the `__init__` above.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    def __getstate__(self) -> dict[Any, Any]:
+        """A pickle takes a notebook's classes along."""
+        from ndsm_lab.scenario.user_code import user_modules
+
+        return super().__getstate__() | {"captured": captured.packed(user_modules(self))}
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        captured.unpack(state.get("captured", {}))
+        super().__setstate__(state)
 
     @property
     def real_days(self) -> bool:

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from ndsm.errors import InputError
 from ndsm.settings_model import SettingsModel
-from ndsm_lab.scenario import saved_readings
+from ndsm_lab.scenario import captured, saved_readings
 from ndsm_lab.scenario.group import Group
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.scenario.user_code import installed_file, source_files, user_modules
@@ -78,6 +78,8 @@ def with_saved_code(scenario: Scenario) -> Scenario:
     folder = Path(scenario.saved_inputs or "")
     if scenario.saved_inputs is None or not (folder / CODE_FOLDER).is_dir():
         return scenario
+    if any(map(captured.is_from_another_process, user_modules(scenario))):
+        return scenario.model_copy(update={"behaviour_folder": str(folder / CODE_FOLDER)})
     recorded = RunInputs.load(folder)
     if not recorded or not (changed := recorded.changed_code(scenario.behaviour_folder)):
         return scenario
