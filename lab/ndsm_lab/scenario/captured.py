@@ -22,7 +22,7 @@ from ndsm.user_line import is_installed
 from ndsm_lab.system.logs import PACKAGES
 from ndsm_meter import Behaviour
 
-_MODULE = '''"""{name}, as it was when the run began. It needs Python {python}, and the libraries that it used."""
+_MODULE = '''"""{name}, as the run began with it. It needs Python {python}, and the libraries it used."""
 
 import base64
 import linecache
@@ -63,8 +63,8 @@ def save(modules: set[str], folder: Path) -> list[str]:
             pickled = b64encode(_pickled(value)).decode()
         except Exception as error:
             problems.append(
-                f"{name} cannot be sent to the processes of a run ({type(error).__name__}: {error}). Let it, "
-                "and the globals that it uses, hold no open file, lock or generator. `simulate` needs no copy."
+                f"{name} cannot be sent to the processes of a run ({type(error).__name__}: {error}). "
+                "Let it, and the globals that it uses, hold no open file, lock or generator."
             )
             continue
         python = "{}.{}".format(*sys.version_info)

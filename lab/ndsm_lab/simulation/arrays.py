@@ -1,7 +1,7 @@
 """A run as arrays: the same game as over MQTT, without the messages that nobody would read."""
 
 import logging
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from dataclasses import replace
 from itertools import repeat
 from typing import Any
@@ -49,7 +49,8 @@ def needs_messages(fleet: Fleet) -> bool:
 class ArrayRun:
     """Households with a fault or a behaviour of their own are played one by one, and the rest as arrays."""
 
-    def __init__(self, fleet: Fleet, journal: Journal = forget) -> None:
+    def __init__(self, fleet: Fleet, journal: Journal = forget, overwritten: Collection[str] = ()) -> None:
+        """The households whose choices will be `overwritten` are among the arrays, whatever they are."""
         faults = [fault for fault in fleet.scenario.faults if isinstance(fault, HouseholdFault)]
         meters, apart, external = {}, set[str](), set[str]()
         for members in fleet.groups:
@@ -64,6 +65,7 @@ class ArrayRun:
                 external.update(members.ids)
             else:
                 apart.update(name for fault in faults for name in members.ids if fault.aims_at(name))
+        apart.difference_update(overwritten)
         self._together = np.array([name not in apart for name in fleet.ids])
         together = Placement("ndsm-together", "concentrator", [n for n in fleet.ids if n not in apart])
         parts = {"ndsm-apart": apart - external, EXTERNAL: apart & external}
@@ -101,20 +103,23 @@ class ArrayRun:
         """Each round's choices while they can still be changed, and then the settled day."""
         game = self.game
         while game.day < self.settings.days:
-            if game.plan_is_due():
-                yield from self._carry_out(
-                    game.make_plan(), programme(self.settings, game.run, "enrolling", game.day)
-                )
-                assert game.plan
-                self._record(game.plan_records)
-                more = game.announce("running") | {"revision": game.plan.number}
-                running = programme(self.settings, game.run, "running", game.plan.day, **more)
-                self._deliver(Envelope(topics.PROGRAMME, running))
-            settled = yield from self._carry_out(game.play_day(), running)
+            self.plan_if_due()
+            settled = yield from self._carry_out(game.play_day(), self._running)
             self._record(game.day_records)
             self._tell(settled)
             self._deliver(Envelope(topics.PRICE, settled.price))
             yield settled
+
+    def plan_if_due(self) -> None:
+        if (game := self.game).plan_is_due():
+            invitation = programme(self.settings, game.run, "enrolling", game.day)
+            # Planning has no round at which to stop.
+            next(self._carry_out(game.make_plan(), invitation), None)
+            assert game.plan
+            self._record(game.plan_records)
+            more = game.announce("running") | {"revision": game.plan.number}
+            self._running = programme(self.settings, game.run, "running", game.plan.day, **more)
+            self._deliver(Envelope(topics.PROGRAMME, self._running))
 
     def _record(self, records: Callable[[], list[Record]]) -> None:
         if self._ledger and self._histories:

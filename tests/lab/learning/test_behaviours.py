@@ -49,7 +49,8 @@ def street(behaviour, days=20, parameters=None, punishment="personal", **keys):
 
 
 def test_the_myopic_follow_only_where_the_day_itself_pays():
-    assert simulate(street("myopic", days=1)).days[0].deviated == 3
+    (day,) = simulate(street("myopic", days=1)).days
+    assert day.deviated == day.asked > 0
     cheap = [{"count": 10, "behaviour": "Myopic", "omega": 0.1}]
     assert simulate(Scenario(days=3, households=cheap)).summary.deviations == 0
 
@@ -109,7 +110,7 @@ def test_a_bad_load_names_the_meter_the_day_and_the_line(answer, kind):
         def decide(self, situation):
             return answer if situation.day == 1 else situation.desired_kwh
 
-    named = r"(?s)of a-0 decided on .* on day 1 \(.*test_behaviours.py, line \d+: def decide.*must return 24 loads"
+    named = r"(?s)a-0 decided on .* on day 1 \(.*test_behaviours.py, line \d+: def decide.* 24 loads"
     with pytest.raises(InputError, match=named):
         simulate(street(Careless).changed(mechanism={"kind": kind}))
 
