@@ -60,7 +60,8 @@ def recorded_year(bench: Bench) -> None:
     """Copies of the homes of `ndsm init --real-days`, with a threshold that they pass on many days."""
     meters, days, data = 10_000, 365, bench.folder / "year.csv"
     data.write_text("".join(as_table(synthetic_kwh())))
-    fleet = ["--data", str(data), "--recorded", "--count", str(meters), "--set", "tariff.threshold_kwh=7000"]
+    fleet = ["--data", str(data), "--recorded", "--count", str(meters), "--set", "tariff.threshold_kwh=7500"]
+    fleet += ["--set", "network.deadline_seconds=600"]  # So that a busy machine changes no result.
     measured = measure(bench, ["run", "--engine", bench.engine, *fleet], watch_memory=True)
     memory, each = measured.peak_bytes / MB, measured.ledger_bytes / meters / days
     rows = [
