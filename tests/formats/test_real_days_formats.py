@@ -1,7 +1,7 @@
 """What a run on real days stored still opens. Never rewrite `real-days-2`: add a folder for a new version.
 
-It is a run of invented homes after nine days, with copies, `variation`, a gap, a refusal and a silence. It has
-version 2 of the ledger, the readings, the summary and a households file. A later forecaster may ask other
+It is a run of invented homes after nine days, with copies, `variation`, a gap, a refusal and a silence. It
+has version 2 of the ledger, the readings, the summary and a households file. A later forecaster may ask other
 households on the days that follow, so only the settled days are pinned.
 """
 

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Self
 
 from ndsm.errors import InputError
@@ -18,6 +19,8 @@ _BASE_BYTES = 150e6
 _RUN_BYTES, _SIMULATED_BYTES = (4000, 200), (1800, 75)
 #: A calendar gives each household that differs from the rest seven columns in the linear programme.
 _CALENDAR_BYTES = 10_000
+#: For each number of the real days that meters hold. A process has a second copy while it reads its job.
+_RUN_DAY_BYTES, _SIMULATED_DAY_BYTES = 11, 6
 _CONNECTION_BYTES = 40_000
 _PROCESS_BYTES = 8.5e6 if CAN_FORK else 25e6
 #: For logs, the ledger, listeners, the utility and viewers.
@@ -33,6 +36,8 @@ class _Size:
     #: In one household's load.
     numbers: int
     in_calendar: int
+    #: In all the real days of the meters that ndsm runs.
+    held_numbers: int
 
     @classmethod
     def of(cls, source: Scenario | Fleet) -> Self:
@@ -48,7 +53,9 @@ class _Size:
         weekly = any(group.weekly or len(group.load_kwh or ()) == 7 for group in groups)
         calendar = weekly or any(group.cannot_shift for group in groups)
         different = sum(count for group, count in zip(groups, counts, strict=True) if group.data)
-        return cls(meters, scenario.slots * (7 if weekly else 1), different * calendar)
+        ours = (group.has_real_days and not group.external for group in groups)
+        held = sum(compress(counts, ours)) * scenario.days * scenario.slots
+        return cls(meters, scenario.slots * (7 if weekly else 1), different * calendar, held)
 
     def __str__(self) -> str:
         used = " and ".join(f'"{hosting}"' for hosting in METERS_PER_HOST if self.meters[hosting])
@@ -60,12 +67,14 @@ class _Size:
     def all_in(self, hosting: str) -> Self:
         return self.hosted_as(Counter({hosting: self.meters.total() - self.meters["external"]}))
 
-    def simulated_bytes(self) -> float:
-        return self._bytes(*_SIMULATED_BYTES)
+    def simulated_bytes(self, with_messages: bool = False) -> float:
+        """Arrays make each day as it comes, where meters hold them all."""
+        return self._bytes(*_SIMULATED_BYTES) + with_messages * self.held_numbers * _SIMULATED_DAY_BYTES
 
     def run_bytes(self) -> float:
         processes = sum(map(self.processes, METERS_PER_HOST))
-        return self._bytes(*_RUN_BYTES) + processes * _PROCESS_BYTES + self.connections() * _CONNECTION_BYTES
+        hosts = processes * _PROCESS_BYTES + self.connections() * _CONNECTION_BYTES
+        return self._bytes(*_RUN_BYTES) + hosts + self.held_numbers * _RUN_DAY_BYTES
 
     def processes(self, hosting: str) -> int:
         return math.ceil(self.meters[hosting] / METERS_PER_HOST[hosting])
@@ -98,10 +107,10 @@ def check_run(source: Scenario | Fleet, own_broker: bool, places: Sequence[Place
         )
 
 
-def check_simulation(source: Scenario | Fleet) -> None:
+def check_simulation(source: Scenario | Fleet, with_messages: bool = False) -> None:
     """The same, for a fleet that is played or planned in this process."""
     size, limits = _Size.of(source), Limits.here()
-    if (need := size.simulated_bytes()) > limits.memory_bytes:
+    if (need := size.simulated_bytes(with_messages)) > limits.memory_bytes:
         raise InputError(
             f"{size.meters.total():,} meters, even without a network, {_too_little(need, limits)} "
             f"{_fewer(size, need, limits)}"
@@ -146,7 +155,8 @@ def _fewer(size: _Size, need: float, limits: Limits, how: str = "") -> str:
     if most < 2:
         return "Allow it more memory."
     most -= most % 10 ** max(len(str(most)) - 2, 0)
-    return f"About {most:,} would fit{how}: lower count, or use more memory."
+    keys = "count or days" if size.held_numbers else "count"
+    return f"About {most:,} would fit{how}: lower {keys}, or use more memory."
 
 
 def _gigabytes(size: float) -> str:

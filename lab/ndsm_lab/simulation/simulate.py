@@ -41,7 +41,7 @@ def simulate(scenario: Scenario | None = None, out: str | Path | None = None) ->
 
 def play_in_memory(fleet: Fleet, folder: RunFolder, on_day: Callable[[Price], None] | None = None) -> None:
     """External households are played too, as their scenario describes them."""
-    check_simulation(fleet)
+    check_simulation(fleet, needs_messages(fleet))
     play = play_messages if needs_messages(fleet) else _play_arrays
     with closing(play(fleet, folder, to_file(folder.logs / FILE_NAME))) as prices:
         for price in prices:

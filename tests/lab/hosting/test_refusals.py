@@ -139,3 +139,14 @@ def test_a_limit_on_the_cgroup_or_on_one_above_it_binds(tmp_path, membership, li
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert (Limits.here(tmp_path).memory_bytes, Limits.here(tmp_path).confined) == (300_000_000, True)
+
+
+def test_real_days_count_where_meters_hold_them(machine):
+    machine(2 * GB)
+    year = fleet(50_000, variation=0.3).changed(days=365)
+    with pytest.raises(InputError, match=r"but `ndsm simulate` would.*lower count or days"):
+        check_run(year, own_broker=True)
+    with pytest.raises(InputError, match="even without a network"):
+        simulate(year.with_fault({"kind": "drop", "meter": "a-0"}))
+    check_run(year.changed(days=30), own_broker=True)
+    check_simulation(year)
