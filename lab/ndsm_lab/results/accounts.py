@@ -17,6 +17,7 @@ from ndsm_lab.scenario.daily_loads import FleetLoads
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_utility.arrays import Bools, Floats
 from ndsm_utility.ledger import Ledger
+from ndsm_utility.planned.enrolment import ROUNDING_KWH
 from ndsm_utility.settlement import ASKED, DEVIATED, SILENT, SettledDay, critical_peak_prices
 
 DECIMALS = 9
@@ -223,13 +224,16 @@ class Accounts:
         return homes.shiftable * (known | homes.offered), k, omega
 
     def _discomfort(self, settled: SettledDay, desired: Floats) -> Floats:
-        each = settled.discomfort.copy()
-        changed = settled.has(ASKED) | (each != 0) | (settled.load_kwh != desired).any(axis=1)
+        each, load, price = settled.discomfort.copy(), settled.load_kwh, settled.plan.tariff.highest_price
+        changed = settled.has(ASKED) | (each != 0) | (load != desired).any(axis=1)
         if len(rows := np.flatnonzero(changed & self._known)):
             groups = self.group_of[rows]
-            true = discomfort(
-                self._k[groups].T, self._omega[groups], desired[rows].T, settled.load_kwh[rows].T
-            )
+            true = discomfort(self._k[groups].T, self._omega[groups], desired[rows].T, load[rows].T, price)
             # An honest declaration stands to the last bit, so results agree with and without the fleet.
             each[rows] = np.where(np.isclose(true, each[rows], RELATIVE, 0), each[rows], true)
+        # In protocol 2 the others' desired load is an estimate, which cannot show that energy is missing.
+        if self.settings.protocol == 1 and len(rows := np.flatnonzero(changed & ~self._known)):
+            slots = load.shape[1]
+            rows = rows[(desired[rows] - load[rows]).sum(axis=1) > ROUNDING_KWH * slots]
+            each[rows] += discomfort([0] * slots, 0, desired[rows].T, load[rows].T, price)
         return each

@@ -14,8 +14,8 @@ from ndsm_utility.goal import Demands, Offers
 from ndsm_utility.planned.asks import CallForEnrolments, CallForOffers, Enrolled
 from ndsm_utility.question import Gathering, Late
 
-# A real meter rounds each value to a whole watt-hour.
-_ROUNDING_KWH = 0.0005
+#: A real meter rounds each value to a whole watt-hour.
+ROUNDING_KWH = 0.0005
 
 
 def stacked(loads: Sequence[list[list[float]]], rows: int, slots: int, name: str) -> Floats:
@@ -111,7 +111,7 @@ class Offering(Gathering):
         gained = (load - desired).sum(axis=2, keepdims=True)
         # Only an offer in whole watt-hours is forgiven their rounding.
         whole = (abs(load * 1000 - np.rint(load * 1000)) < 1e-6).all(axis=2, keepdims=True)
-        if (off := abs(gained) > allowed + whole * _ROUNDING_KWH * self.programme.slots).any():
+        if (off := abs(gained) > allowed + whole * ROUNDING_KWH * self.programme.slots).any():
             energy = desired.sum(axis=2, keepdims=True)[off][0]
             raise Rejected(
                 "impossible",
@@ -120,9 +120,9 @@ class Offering(Gathering):
             )
         least = desired - shiftable
         for wrong, deed, bound in (
-            (load < least - allowed - whole * _ROUNDING_KWH, "moves load that is not shiftable", least),
+            (load < least - allowed - whole * ROUNDING_KWH, "moves load that is not shiftable", least),
             (
-                (load > desired + whole * _ROUNDING_KWH) & self._in_window[:, None],
+                (load > desired + whole * ROUNDING_KWH) & self._in_window[:, None],
                 "adds load in the window",
                 desired,
             ),
