@@ -1,5 +1,6 @@
 """One household does not do its part, in a run as arrays. Its cost is measured as the results measure it."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from types import SimpleNamespace
 
@@ -10,6 +11,8 @@ from ndsm_lab import Scenario
 from ndsm_lab.results.accounts import Accounts
 from ndsm_lab.scenario.fleet import resolve
 from ndsm_lab.simulation.arrays import ArrayRun
+from ndsm_utility.day_ahead.asks import CallForCosts
+from ndsm_utility.mechanisms.ndsm.planner import NoSoundPlan
 from ndsm_utility.planned.asks import CallForOffers
 from ndsm_utility.settlement import SettledDay
 
@@ -34,7 +37,7 @@ class Run(ArrayRun):
         return self.ride and self.ride.deed == deed and self.game.day in self.ride.days
 
     def _asked(self, ask, announced):
-        if isinstance(ask, CallForOffers) and self.does("withhold"):
+        if isinstance(ask, CallForOffers | CallForCosts) and self.does("withhold"):
             ask = ask._replace(to=ask.to & (np.arange(len(ask.to)) != self.who))
         return super()._asked(ask, announced)
 
@@ -94,7 +97,7 @@ def random_scenario(random):
     ]
     discount = float(random.choice([0.8, 0.85, 0.9]))
     return Scenario(
-        days=round(np.log(1e-5) / np.log(discount)),
+        days=round(np.log(1e-4) / np.log(discount)),
         slots=6,
         start=f"2026-01-{random.integers(10, 17)}",
         households=households,
@@ -124,3 +127,12 @@ def random_ride(random, following):
     if deed == "withhold":
         days = range(random.choice([1, 2, 3, 5, len(following)]))
     return Ride(following[0].ids[who], deed, days)
+
+
+def sound_run(random):
+    """A random scenario whose audit passes, and its days while all comply."""
+    while True:
+        with suppress(NoSoundPlan):
+            following = accounts_of(scenario := random_scenario(random))
+            if any(day.settled.shifted.any() for day in following[:15]):
+                return scenario, following

@@ -1,10 +1,16 @@
 """Wherever the audit passes, doing one's part is the cheapest thing to do."""
 
+from contextlib import suppress
+
+import numpy as np
 import pytest
 
 from games import THREAT
+from ndsm.discomfort import discomfort
 from ndsm_lab import Deviate, Drop, Scenario, Silent, simulate
-from riders import Ride, accounts_of, gain
+from ndsm_utility.mechanisms.ndsm import audit, preparation
+from ndsm_utility.mechanisms.ndsm.planner import NoSoundPlan, plan
+from riders import Ride, accounts_of, gain, random_ride, sound_run
 
 WEEKEND = ["saturday", "sunday"]
 CALENDAR = [
@@ -66,3 +72,51 @@ def test_so_does_one_that_joins_later_without_an_offer():
 def test_offering_only_after_the_heavy_weekdays_does_not_pay():
     scenario = fleet(CALENDAR, 150, 0.95).changed(start="2026-01-10")
     assert gain(scenario, Ride("b-0", "withhold", range(2))) < 0
+
+
+@pytest.mark.parametrize("external", [False, True])
+def test_dropping_the_load_costs_more_than_moving_it(external):
+    scenario = fleet([{"count": 10, "external": external}, {"count": 20, "type": "type3"}], 10, 0.95)
+    moved, dropped = (accounts_of(scenario, ride)[0] for ride in (None, Ride("a-0", "drop", [0])))
+    assert dropped.bills[0] == pytest.approx(moved.bills[0] - 0.1 * 0.38)
+    # An external meter's declared discomfort stands, and its k is unknown.
+    expected = 0.776 + 0.38 * 0.8 if external else 0.7 + 0.38 * (0.1 + 0.8 + 0.2)
+    assert dropped.discomfort[0] == pytest.approx(expected)
+
+
+def test_energy_that_is_moved_added_or_rounded_is_not_given_up():
+    k, desired = [0.3, 0.1, 0.2], [0.1, 0.2, 0.7]
+    for load in ([0.7, 0.2, 0.1], [0.1, 0.2, 1.7], [0.3, 0.299999, 0.4], desired):
+        assert discomfort(k, 1, desired, load, 0.8) == discomfort(k, 1, desired, load)
+
+
+@pytest.fixture(scope="module")
+def real_days():
+    households = [group | {"variation": 0.1} for group in CALENDAR]
+    scenario = fleet(households, 70, 0.95, learning_days=10, grace_days=99)
+    return scenario, accounts_of(scenario)
+
+
+@pytest.mark.parametrize("deed", ["refuse", "silent", "withhold", "drop"])
+def test_on_real_days_none_of_these_pays_either(real_days, deed):
+    scenario, following = real_days
+    assert sum(day.settled.shifted[10] for day in following) > 20
+    days = [day for day in range(70) if day % 7 in (0, 1, 3, 5, 6) or deed == "withhold"]
+    assert gain(scenario, Ride("b-0", deed, days), following) < 0
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_in_a_random_fleet_no_way_of_not_doing_ones_part_pays(seed, monkeypatch):
+    # Advice on an unsound goal, and audits far beyond these discounts' reach, would take most of the time.
+    monkeypatch.setattr(audit, "_FEWEST_DAYS", 0)
+    monkeypatch.setattr(preparation, "plan_or_advise", plan)
+    random = np.random.default_rng(seed)
+    scenario, following = sound_run(random)
+    discount = scenario.mechanism.discount
+    # What the days after the run's end could have taken back.
+    beyond = discount**scenario.days * max((day.bills + day.discomfort).max() for day in following)
+    for _ in range(5):
+        ride = random_ride(random, following)
+        # Without that offer there may be no sound plan, and then no run.
+        with suppress(NoSoundPlan):
+            assert gain(scenario, ride, following) <= beyond, ride
