@@ -113,6 +113,7 @@ def test_recorded_homes_in_containers_give_the_simulated_days_through_a_kill(dep
     await_settled(project.credentials, 12)
     project.kill("utility")
     project.start("utility")
+    project.start("results")
     play_until(project.credentials, None)
     assert project.exit_status("utility") == 0
     assert_as_simulated(project.results, scenario, ("days.csv", "meters.csv", "summary.json"))
