@@ -30,7 +30,7 @@ from ndsm_utility.questions import question_for
 
 def check_plannable(scenario: Scenario) -> None:
     """Only N-DSM on mean days has a schedule before its first day."""
-    play = "`ndsm simulate` plays it and gives its costs, with --set KEY=VALUE for each value to try"
+    play = "`ndsm simulate` plays it and gives its costs, and `ndsm compare --set KEY=VALUES` sweeps a key"
     if scenario.real_days:
         raise InputError(
             f"On real days each day's requests follow its forecast, so there is no plan to show. {play}. "
