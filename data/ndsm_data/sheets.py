@@ -141,7 +141,9 @@ class TextSheet(Sheet):
 
     def chunks(self, request: ColumnRequest) -> Iterator[Chunk]:
         line = 1
-        for block in text.blocks(self.file):
+        # Each block parses its distinct texts anew, which outweighs the cache where there are many.
+        varied = any(len({tuple(row[n : n + 1]) for _, row in self.sample}) > 900 for n in request.texts)
+        for block in text.blocks(self.file, text.BLOCK_BYTES * (4 if varied else 1)):
             if line < request.first_line:
                 *above, block = re.split(rb"\r\r\n|\r\n?|\n", block, maxsplit=request.first_line - line)
                 line += len(above)
