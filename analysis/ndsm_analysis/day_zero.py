@@ -29,8 +29,7 @@ class DayZero:
         number_of = {name: number for number, members in enumerate(fleet.groups) for name in members.ids}
         #: Each household's position in the fleet's groups.
         self.group_of = np.array([number_of[name] for name in fleet.ids])
-        self._k = np.array([members.k for members in fleet.groups])[self.group_of]
-        self.omega = np.array([members.omega for members in fleet.groups])[self.group_of]
+        _, self._k, self.omega = fleet.costs()
 
     @cached_property
     def problem(self) -> Problem:

@@ -28,6 +28,7 @@ def random_scenario(seed):
     groups = [
         {
             "name": "a",
+            "spread": 0.2 * (seed % 2),
             "count": 12,
             "variation": 0.3 * real,
             "behaviour": draw.choice(["rational", "obedient"]),

@@ -197,8 +197,7 @@ class Accounts:
         number_of = {name: number for number, members in enumerate(self.groups) for name in members.ids}
         #: Each household's position in `groups`, or -1.
         self.group_of = np.array([number_of.get(name, -1) for name in self.ids])
-        self._k = np.array([members.k for members in self.groups])
-        self._omega = np.array([members.omega for members in self.groups])
+        _, self._k, self._omega = fleet.costs() if fleet else (None, np.zeros(0), np.zeros(0))
         self._known = np.array([not members.group.external for members in self.groups] + [False])[
             self.group_of
         ]
@@ -220,15 +219,14 @@ class Accounts:
         assert homes
         k, omega = homes.k.copy(), homes.omega.copy()
         if known.any():
-            k[known], omega[known] = self._k[self.group_of[known]], self._omega[self.group_of[known]]
+            k[known], omega[known] = self._k[known], self._omega[known]
         return homes.shiftable * (known | homes.offered), k, omega
 
     def _discomfort(self, settled: SettledDay, desired: Floats) -> Floats:
         each, load, price = settled.discomfort.copy(), settled.load_kwh, settled.plan.tariff.highest_price
         changed = settled.has(ASKED) | (each != 0) | (load != desired).any(axis=1)
         if len(rows := np.flatnonzero(changed & self._known)):
-            groups = self.group_of[rows]
-            true = discomfort(self._k[groups].T, self._omega[groups], desired[rows].T, load[rows].T, price)
+            true = discomfort(self._k[rows].T, self._omega[rows], desired[rows].T, load[rows].T, price)
             # An honest declaration stands to the last bit, so results agree with and without the fleet.
             each[rows] = np.where(np.isclose(true, each[rows], RELATIVE, 0), each[rows], true)
         # In protocol 2 the others' desired load is an estimate, which cannot show that energy is missing.

@@ -24,6 +24,11 @@ def random_bits(seed: int, *keys: Any) -> NDArray[np.uint64]:
     return bits
 
 
+def uniform(seed: int, *keys: Any) -> Floats:
+    """From -1 to 1."""
+    return np.asarray((random_bits(seed, *keys) >> np.uint64(11)) / 2.0**52 - 1)
+
+
 def normal(seed: int, *keys: Any) -> Floats:
     """Nearly a standard normal: the sum of four uniform numbers."""
     bits = random_bits(seed, *keys)

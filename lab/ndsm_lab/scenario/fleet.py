@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
+from itertools import repeat
 from pathlib import Path
 from string import ascii_lowercase
 from typing import TYPE_CHECKING, Any, Self, cast
@@ -18,6 +19,7 @@ from ndsm_lab.scenario.connection import max_kw_of
 from ndsm_lab.scenario.group import Group
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.scenario.run_inputs import readings_saved_for
+from ndsm_lab.scenario.spread import Costs, Spread
 from ndsm_lab.scenario.types import TYPES, energy_in_slots, weights_in_slots
 from ndsm_meter.behaviour_loading import may_remember
 from ndsm_meter.household import Household, LoadChange, PatternHousehold, RecordedHousehold
@@ -42,6 +44,7 @@ class ResolvedGroup:
     name: str
     slots: int
     ids: list[str]
+    seed: int
     loads: "Floats | Recording | None" = None
 
     @property
@@ -57,21 +60,25 @@ class ResolvedGroup:
     def typed_rows(self) -> list[list[float]]:
         return self.in_slots(self.group.load_kwh or [TYPES[self.group.type].load_kwh])
 
-    @cached_property
-    def k(self) -> list[float]:
-        return weights_in_slots(self.group.k or TYPES[self.group.type].k, self.slots)
+    def costs(self) -> Costs:
+        return (self.group.spread or Spread()).costs(self.seed, self.ids, *self._typical_costs())
 
-    @property
-    def omega(self) -> float:
-        return TYPES[self.group.type].omega if self.group.omega is None else self.group.omega
+    def _typical_costs(self) -> tuple[float, list[float], float]:
+        group, typical = self.group, TYPES[self.group.type]
+        omega = typical.omega if group.omega is None else group.omega
+        return group.shiftable, weights_in_slots(group.k or typical.k, self.slots), omega
 
     def households(self, packed_days: Iterator[str] | None = None) -> Iterator[Household]:
         """They repeat their patterns, unless each is given its days."""
         group, typical = self.group, TYPES[self.group.type]
         most = typical.max_discomfort if group.max_discomfort is None else group.max_discomfort
-        costs = group.shiftable, self.k, self.omega, most, group.cannot_shift
+        # Without a spread, all share one list of weights.
+        own: Iterator[tuple[float, list[float], float]] = repeat(self._typical_costs())
+        if group.spread:
+            own = zip(*(each.tolist() for each in self.costs()), strict=True)
+        costs = ((*each, most, group.cannot_shift) for each in own)
         if packed_days is not None:
-            yield from (RecordedHousehold(name, *costs, next(packed_days)) for name in self.ids)
+            yield from (RecordedHousehold(name, *next(costs), next(packed_days)) for name in self.ids)
             return
         rows, load_kwh = self.typed_rows, self.load_kwh
         changes = self._changes(rows)
@@ -79,7 +86,7 @@ class ResolvedGroup:
             if load_kwh is not None:
                 rows = load_kwh[number].tolist()
                 changes = self._changes(rows)
-            yield PatternHousehold(name, *costs, rows, changes)
+            yield PatternHousehold(name, *next(costs), rows, changes)
 
     def in_slots(self, rows: list[list[float]]) -> list[list[float]]:
         return [energy_in_slots(row, self.slots) for row in rows]
@@ -146,6 +153,14 @@ class Fleet:
         return [
             Capacity(meters=meters[kw], max_kw=kw) for kw in sorted(meters, key=lambda kw: -len(meters[kw]))
         ]
+
+    def costs(self) -> Costs:
+        """The true ones, in the order of `ids`."""
+        import numpy as np
+
+        order = np.argsort([name for members in self.groups for name in members.ids])
+        by_group = (members.costs() for members in self.groups)
+        return Costs(*(np.concatenate(each)[order] for each in zip(*by_group, strict=True)))
 
     def settings(self, concentrators: Mapping[str, list[str]]) -> Settings:
         """All that the utility is told."""
@@ -223,10 +238,12 @@ def members_of(scenario: Scenario, number: int, readings: Readings | None) -> Re
     if not group.data:
         name = group.name or (ascii_lowercase[number] if number < 26 else f"group{number}")
         return ResolvedGroup(
-            group, name, scenario.slots, [f"{name}-{each}" for each in range(group.count or 1)]
+            group, name, scenario.slots, [f"{name}-{each}" for each in range(group.count or 1)], scenario.seed
         )
     ids, loads = readings or readings_saved_for(scenario, group) or _read(scenario, group)
-    return ResolvedGroup(group, group.name or Path(group.data[0]).name, scenario.slots, ids, loads)
+    return ResolvedGroup(
+        group, group.name or Path(group.data[0]).name, scenario.slots, ids, scenario.seed, loads
+    )
 
 
 def _check_can_be_built(scenario: Scenario) -> None:

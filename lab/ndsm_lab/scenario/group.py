@@ -20,6 +20,7 @@ from ndsm.week import WEEKDAYS, Weekday
 from ndsm_bridges.settings import Device
 from ndsm_data.options import ReadOptions
 from ndsm_lab.faults.base import Day, Fraction, OneOrMore
+from ndsm_lab.scenario.spread import Spread, one_for_all
 from ndsm_lab.scenario.types import SLOT_COUNTS, TypeName
 from ndsm_meter.behaviour_loading import BUILT_IN
 
@@ -107,6 +108,9 @@ class Group(ReadOptions):
     omega: Amount | None = None
     max_discomfort: Amount | None = None
     shiftable: Fraction = 0.4
+    spread: Annotated[
+        Spread | None, BeforeValidator(one_for_all, json_schema_input_type=Spread | Fraction | None), ADDED
+    ] = None
     max_kw: Annotated[Annotated[float, Field(gt=0, le=1e9), Numeric] | None, ADDED] = None
     behaviour: str = "rational"
     parameters: Annotated[dict[str, Any] | None, AfterValidator(_as_in_a_file), ADDED] = None

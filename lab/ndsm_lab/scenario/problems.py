@@ -16,6 +16,7 @@ _FRACTIONS = (
     "discount",
     "risk",
     "variation",
+    "spread",
 )
 _LIMITS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 _KINDS = {
