@@ -10,13 +10,15 @@ if TYPE_CHECKING:
     from ndsm_lab.faults.process import Freeze, Kill, KillBroker, KillUtility
     from ndsm_lab.launch.run import run
     from ndsm_lab.results.accounts import DayRow, MeterRow
-    from ndsm_lab.results.result import Result
+    from ndsm_lab.results.result import Result, load_result
+    from ndsm_lab.scenario.from_memory import households_from
     from ndsm_lab.scenario.model import Scenario
     from ndsm_lab.scenario.reading import load_scenario
     from ndsm_lab.simulation.simulate import simulate
     from ndsm_lab.testing.conformance import check_mechanism
 
 __all__ = [
+    "Comparison",
     "Corrupt",
     "DayRow",
     "Delay",
@@ -32,35 +34,48 @@ __all__ = [
     "Overdraw",
     "Partial",
     "Partition",
+    "Plan",
     "Reorder",
     "Result",
     "Scenario",
     "Silent",
     "Strike",
     "check_mechanism",
+    "compare",
+    "households_from",
+    "load_result",
     "load_scenario",
+    "plan",
     "run",
     "simulate",
 ]
 
-# Every meter process imports this package, so nothing is loaded until it is asked for.
+# Every meter process imports this package, so nothing is loaded until it is asked for. That is also
+# how it can offer what higher packages make.
 _HOMES = {
-    "faults.household": ("Deviate", "Misreport", "Overdraw", "Partial", "Silent"),
-    "faults.journal": ("Strike",),
-    "faults.message": ("Corrupt", "Delay", "Drop", "Duplicate", "Partition", "Reorder"),
-    "faults.process": ("Freeze", "Kill", "KillBroker", "KillUtility"),
-    "launch.run": ("run",),
-    "results.accounts": ("DayRow", "MeterRow"),
-    "results.result": ("Result",),
-    "scenario.model": ("Scenario",),
-    "scenario.reading": ("load_scenario",),
-    "simulation.simulate": ("simulate",),
-    "testing.conformance": ("check_mechanism",),
+    "ndsm_lab.faults.household": ("Deviate", "Misreport", "Overdraw", "Partial", "Silent"),
+    "ndsm_lab.faults.journal": ("Strike",),
+    "ndsm_lab.faults.message": ("Corrupt", "Delay", "Drop", "Duplicate", "Partition", "Reorder"),
+    "ndsm_lab.faults.process": ("Freeze", "Kill", "KillBroker", "KillUtility"),
+    "ndsm_lab.launch.run": ("run",),
+    "ndsm_lab.results.accounts": ("DayRow", "MeterRow"),
+    "ndsm_lab.results.result": ("Result", "load_result"),
+    "ndsm_lab.scenario.from_memory": ("households_from",),
+    "ndsm_lab.scenario.model": ("Scenario",),
+    "ndsm_lab.scenario.reading": ("load_scenario",),
+    "ndsm_lab.simulation.simulate": ("simulate",),
+    "ndsm_lab.testing.conformance": ("check_mechanism",),
+    "ndsm_analysis.plan": ("Plan", "plan"),
+    "ndsm_views.compare.comparison": ("Comparison", "compare"),
 }
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
+            return getattr(import_module(module), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -35,11 +35,11 @@ class Comparison:
     def frame(self) -> "DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(self.rows).set_index("mechanism")
+        return pd.DataFrame(self.rows)
 
     def plot(self, figure: str = "saving", ax: "Axes | None" = None) -> "Axes":
         """A bar for each mechanism that could play, with its interval."""
-        from matplotlib import pyplot
+        from ndsm_lab.results.charts import axes
 
         if figure not in FIGURES:
             raise InputError(f"{figure!r} is not a figure of a comparison. Use one of {', '.join(FIGURES)}.")
@@ -49,7 +49,7 @@ class Comparison:
             for entry in ranking.entries
             if (mean := entry.mean(figure)) is not None
         ]
-        ax = ax or pyplot.subplots(layout="constrained")[1]
+        ax = axes(ax)
         ax.barh(range(len(bars)), [bar[1] for bar in bars], xerr=[bar[2] for bar in bars])
         ax.set_yticks(range(len(bars)), [bar[0] for bar in bars], parse_math=False)
         ax.yaxis.set_inverted(True)
