@@ -14,7 +14,6 @@ from multiprocessing.connection import Connection
 from types import TracebackType
 from typing import Any, Generic, Self, TypeVar
 
-import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from ndsm.errors import InputError, NdsmError
@@ -50,8 +49,7 @@ class Workers(Generic[Shared]):
                 highspy.Highs.resetGlobalScheduler(True)  # A fork would wait for threads that it lacks.
             context = multiprocessing.get_context("fork" if CAN_FORK else "spawn")
             self._lifeline = context.Pipe(duplex=False)
-            shared = self._shared if CAN_FORK else cloudpickle.dumps(self._shared)
-            self._pool = ProcessPoolExecutor(self._count, context, _start, (shared, *self._lifeline))
+            self._pool = ProcessPoolExecutor(self._count, context, _start, (self._shared, *self._lifeline))
         return self
 
     def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
@@ -83,7 +81,7 @@ class Workers(Generic[Shared]):
 
 def _start(shared: Any, watched: Connection, held: Connection) -> None:
     global _shared
-    _shared = shared if CAN_FORK else cloudpickle.loads(shared)
+    _shared = shared
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threadpool_limits(1)
     held.close()

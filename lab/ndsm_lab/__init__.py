@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ndsm_analysis.plan import Plan, plan
     from ndsm_lab.faults.household import Deviate, Misreport, Overdraw, Partial, Silent
     from ndsm_lab.faults.journal import Strike
     from ndsm_lab.faults.message import Corrupt, Delay, Drop, Duplicate, Partition, Reorder
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from ndsm_lab.scenario.reading import load_scenario
     from ndsm_lab.simulation.simulate import simulate
     from ndsm_lab.testing.conformance import check_mechanism
+    from ndsm_views.compare.comparison import Comparison, compare
 
 __all__ = [
     "Comparison",

@@ -152,3 +152,9 @@ def test_a_plan_is_that_of_the_command(ndsm):
 def test_a_result_shows_its_figures(saved):
     for shown in (repr(saved), saved._repr_html_()):
         assert f"{saved.summary.peak_kwh:.3f} ({saved.summary.peak_kwh_unshifted:.3f} if nobody" in shown
+
+
+def test_a_scenario_shows_its_keys_as_text():
+    season = {"name": "<script>", "start": "06-01", "end": "08-31"}
+    shown = flat(households_from(KWH, recorded=True), seasons=[season])._repr_html_()
+    assert all(text in shown for text in ("as recorded", "kind = flat, learning_days = 1", "&lt;script&gt;"))

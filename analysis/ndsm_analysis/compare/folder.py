@@ -12,6 +12,7 @@ from ndsm.errors import InputError
 from ndsm_analysis.compare.figures import Played
 from ndsm_analysis.compare.trials import Trial
 from ndsm_lab.results.folder import RunFolder
+from ndsm_lab.scenario.captured import MODULE_NAME
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_lab.scenario.run_inputs import RunInputs
 from ndsm_lab.scenario.saved_readings import arrays_of
@@ -42,7 +43,7 @@ class TrialFolder:
 
     def saved(self, number: int) -> Played | None:
         # A notebook's class has no file that would show a change.
-        if "__main__" not in user_modules(self._trials[number].fleet.scenario):
+        if not any(map(MODULE_NAME.fullmatch, user_modules(self._trials[number].fleet.scenario))):
             with suppress(OSError, ValidationError):
                 played = Played.model_validate_json((self._files.path / self._names[number]).read_bytes())
                 return played if played.figures and played.version == Played().version else None
@@ -59,4 +60,4 @@ def _digest(fleet: Fleet) -> str:
     """Of all that the figures depend on, wherever its files lie."""
     inputs = RunInputs.of(fleet.scenario, arrays_of(fleet))
     text = ndsm.__version__ + inputs.model_dump_json(exclude={"scenario": _PLACES})  # type: ignore[arg-type]
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
+    return hashlib.sha256(MODULE_NAME.sub("", text).encode()).hexdigest()[:32]

@@ -14,7 +14,6 @@ from ndsm_analysis.compare.folder import TrialFolder
 from ndsm_analysis.compare.trials import Trial
 from ndsm_analysis.workers import Workers, cores
 from ndsm_lab.scenario.fleet import Fleet, ResolvedGroup
-from ndsm_lab.system.limits import CAN_FORK
 
 _CONNECT_SECONDS = 10
 
@@ -48,15 +47,11 @@ def play_all(
 
 def _here(fleets: list[Fleet], jobs: int | None) -> Done:
     count = min(cores() if jobs is None else jobs, len(fleets))
-    code = None if CAN_FORK or count == 1 else own_code.packed(fleet.scenario for fleet in fleets)
-    with Workers((fleets, code), count) as workers:
+    with Workers(fleets, count) as workers:
         yield from workers.as_done(_play_numbered, range(len(fleets)))
 
 
-def _play_numbered(shared: tuple[list[Fleet], bytes | None], number: int) -> Played:
-    fleets, code = shared
-    if code:
-        own_code.install(code)
+def _play_numbered(fleets: list[Fleet], number: int) -> Played:
     return play(fleets[number])
 
 

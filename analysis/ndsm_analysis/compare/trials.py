@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from ndsm.errors import InputError
 from ndsm_analysis.sweep_points import combinations, resolved
 from ndsm_lab.hosting.capacity import check_simulation
+from ndsm_lab.scenario.captured import MODULE_NAME, with_names
 from ndsm_lab.scenario.checks import mechanism_problems
 from ndsm_lab.scenario.fleet import Fleet, Readings
 from ndsm_lab.scenario.model import Scenario
@@ -19,6 +21,7 @@ from ndsm_utility.mechanisms.own import own_class
 #: Savings are measured against it, so it is always played. It alone solves the hindsight bound.
 CONTROL = "flat"
 _MOST_SEEDS = 10_000
+_SHARED_KEYS = tuple(MechanismSettings.model_fields)
 
 Values = dict[str, Any]
 
@@ -43,9 +46,10 @@ def trials_of(
     if whole := sweep.keys() & {"mechanism", "mechanism.kind"}:
         raise InputError(f"{min(whole)}: name each kind with --mechanism, and set its keys one by one.")
     scenario = scenario.changed(behaviour_folder=scenario.behaviour_folder or str(Path.cwd()))
-    asked = [kind_of({"kind": kind}) for kind in mechanisms] or [*KINDS, scenario.mechanism.kind]
+    asked = [_named(kind, scenario) for kind in mechanisms] or [*KINDS, scenario.mechanism.kind]
     own_keys = {key: values for key, values in sweep.items() if _name(key) not in (None, *_SHARED_KEYS)}
     variants = _variants(scenario, list(dict.fromkeys([*asked, CONTROL])), own_keys)
+    labels = _labels([*dict.fromkeys(kind for kind, _ in variants)])
     trials, problems, readings = [], [], dict[str, Readings]()
     with nullcontext():
         for shared in combinations({key: sweep[key] for key in sweep if key not in own_keys}):
@@ -59,7 +63,9 @@ def trials_of(
                 check_simulation(fleet)
                 for (kind, own), each in zip(variants, rules, strict=True):
                     played = fleet.scenario.model_copy(update={"mechanism": each})
-                    trials.append(Trial(kind, shared, own, replace(fleet, scenario=played), kind in asked))
+                    trials.append(
+                        Trial(labels[kind], shared, own, replace(fleet, scenario=played), kind in asked)
+                    )
                 found += _nothing_to_score(fleet)
             problems += found
     if problems:
@@ -67,7 +73,21 @@ def trials_of(
     return trials
 
 
-_SHARED_KEYS = tuple(MechanismSettings.model_fields)
+def _named(kind: Any, scenario: Scenario) -> str:
+    keys = {"mechanism": {"kind": kind}, "behaviour_folder": scenario.behaviour_folder}
+    return kind_of(with_names(keys)["mechanism"])
+
+
+def _labels(kinds: list[str]) -> dict[str, str]:
+    """A notebook's class goes by its own name, with a number if an earlier one has that."""
+    labels = dict[str, str]()
+    for kind in kinds:
+        module, _, name = kind.partition(":")
+        name = name if MODULE_NAME.fullmatch(module) else kind
+        numbered = (f"{name} ({number})" if number > 1 else name for number in count(1))
+        taken = {*labels.values(), *kinds} - {kind}
+        labels[kind] = next(label for label in numbered if label not in taken)
+    return labels
 
 
 def _name(key: str) -> str | None:

@@ -10,6 +10,7 @@ import re
 import secrets
 import sys
 from base64 import b64encode
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache, reduce
 from importlib.machinery import PathFinder
@@ -22,6 +23,7 @@ from ndsm.user_line import is_installed
 from ndsm_lab.system.logs import PACKAGES
 from ndsm_meter import Behaviour
 
+MODULE_NAME = re.compile(r"captured_[0-9a-f]{8}")
 _MODULE = '''"""{name}, as the run began with it. It needs Python {python}, and the libraries it used."""
 
 import base64
@@ -49,7 +51,7 @@ def with_names(keys: dict[str, Any]) -> dict[str, Any]:
 
 
 def is_from_another_process(module: str) -> bool:
-    return bool(re.fullmatch(r"captured_[0-9a-f]{8}", module)) and module not in _captured
+    return bool(MODULE_NAME.fullmatch(module)) and module not in _captured
 
 
 def save(modules: set[str], folder: Path) -> list[str]:
@@ -60,7 +62,7 @@ def save(modules: set[str], folder: Path) -> list[str]:
             continue
         name, value = _captured[module]
         try:
-            pickled = b64encode(_pickled(value)).decode()
+            pickled = b64encode(pickle_of(value)).decode()
         except Exception as error:
             problems.append(
                 f"{name} cannot be sent to the processes of a run ({type(error).__name__}: {error}). "
@@ -77,7 +79,7 @@ def save(modules: set[str], folder: Path) -> list[str]:
 
 def packed(modules: set[str]) -> dict[str, tuple[str, bytes]]:
     return {
-        module: (_captured[module][0], _pickled(_captured[module][1]))
+        module: (_captured[module][0], pickle_of(_captured[module][1]))
         for module in modules & _captured.keys()
     }
 
@@ -137,11 +139,11 @@ def _parts(value: Any) -> list[Any]:
     return [*kinds, *(getattr(each, "__func__", each) for each in held if callable(each))]
 
 
-def _pickled(value: Any) -> bytes:
+def pickle_of(value: Any, modules: Iterable[str] = ()) -> bytes:
     """The user's modules go in by value, since they may be on no path that a run's processes have."""
     import cloudpickle
 
-    names = {str(getattr(part, "__module__", "")) for part in _parts(value)}
+    names = {str(getattr(part, "__module__", "")) for part in _parts(value)} | set(modules)
     own = [
         module
         for name in names - cloudpickle.list_registry_pickle_by_value()

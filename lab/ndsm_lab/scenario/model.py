@@ -106,5 +106,10 @@ class Scenario(SettingsModel):
             document[key] = value
         return type(self)(**document)
 
+    def _repr_html_(self) -> str:
+        from ndsm_lab.scenario.overview import scenario_html
+
+        return scenario_html(self)
+
     def with_fault(self, *faults: Fault | dict[str, Any]) -> Self:
         return self.changed(faults=[*self.faults, *faults])

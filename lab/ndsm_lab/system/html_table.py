@@ -11,5 +11,6 @@ def html_table(caption: str, headings: Sequence[str], rows: Iterable[Sequence[ob
 
     head = f"<thead>{row(headings, 'th')}</thead>" if headings else ""
     body = "".join(row(cells, "td") for cells in rows)
+    table = f"<table>{head}<tbody>{body}</tbody></table>"
     # The class keeps Jupyter from reading a user's dollar signs as mathematics.
-    return f'<div class="tex2jax_ignore"><b>{escape(caption)}</b><table>{head}<tbody>{body}</tbody></table></div>'
+    return f'<div class="tex2jax_ignore"><b>{escape(caption)}</b>{table}</div>'

@@ -13,6 +13,7 @@ from ndsm_analysis.compare.trials import trials_of
 from ndsm_analysis.tables import table_text, write_csv
 from ndsm_lab.results.folder import RunFolder
 from ndsm_lab.scenario.model import Scenario
+from ndsm_lab.scenario.overrides import parse_overrides
 from ndsm_lab.system.logs import printable
 from ndsm_views.compare.page import page_html, tables_html
 
@@ -111,6 +112,8 @@ def compare(
 
 def _values(key: str, given: Any) -> list[Any]:
     """A value that is given twice would count as further seeds."""
+    if problems := parse_overrides([f"{key}=0"])[1]:
+        raise InputError.listing("sweep", problems)
     given = given.tolist() if hasattr(given, "tolist") else given
     if not (values := given if isinstance(given, list | tuple | range) else [given]):
         raise InputError(f"{key}: it has no value. Give one or more.")
