@@ -27,6 +27,7 @@ _COMMANDS = {
     "Analyse": {
         "plan": "Show the plan and its costs, without playing a day.",
         "compare": "Rank mechanisms on the same homes, days and faults.",
+        "exploit": "Search for what a selfish household gains.",
         "report": "Write a page on one run or several, to share.",
         "export": "Write a run's CSV files again.",
         "paper": "Recompute the N-DSM paper's tables.",

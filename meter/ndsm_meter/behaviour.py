@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any
 
-from ndsm.messages import Note, State
+from ndsm.messages import Demand, Note, State
 from ndsm.tolerance import with_slack
 
 
@@ -92,6 +92,10 @@ class Behaviour:
     def declare(self, discomfort: float, day: int) -> float:
         """The discomfort to put in the offer for a plan from `day` on, given the true one."""
         return discomfort
+
+    def _enrolled(self, pattern: Demand, day: int) -> Demand:
+        """Only a fault enrols anything but the truth."""
+        return pattern
 
 
 class Obedient(Behaviour):

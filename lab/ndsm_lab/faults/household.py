@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ndsm.messages import Demand
 from ndsm.settings_model import Numeric
 from ndsm_lab.faults.base import Fraction, MeterFault, OneOrMore
 from ndsm_lab.faults.journal import Journal, Strike
@@ -59,17 +60,29 @@ class Curtail(HouseholdFault):
         return list(map(min, situation.desired_kwh, load)) if situation.asked else load
 
 
-class Inflate(HouseholdFault):
-    """Wastes `kwh` in each of these `slots` that is outside the day's window, which raises a baseline."""
-
-    kind: Literal["inflate"] = "inflate"
+class _MoreEnergy(HouseholdFault):
     kwh: Annotated[float, Field(gt=0, le=1000), Numeric] = 0.5
     #: By default, all.
     slots: Annotated[tuple[Annotated[int, Field(ge=0, lt=96), Numeric], ...], OneOrMore] = ()
 
+    def added_to(self, load: Load, but: Sequence[int] = ()) -> list[float]:
+        slots = set(self.slots or range(len(load))) - set(but)
+        return [kwh + self.kwh if slot in slots else kwh for slot, kwh in enumerate(load)]
+
+
+class Overstate(_MoreEnergy):
+    """On mean days in protocol 2, it enrols `kwh` more in each of these `slots` than it uses."""
+
+    kind: Literal["overstate"] = "overstate"
+
+
+class Inflate(_MoreEnergy):
+    """Wastes `kwh` in each of these `slots` that is outside the day's window, which raises a baseline."""
+
+    kind: Literal["inflate"] = "inflate"
+
     def change(self, load: Load, situation: Situation) -> Load | None:
-        wasting = set(self.slots or range(len(load))) - set(situation.window)
-        return [kwh + self.kwh if slot in wasting else kwh for slot, kwh in enumerate(load)]
+        return self.added_to(load, but=situation.window)
 
 
 class Silent(HouseholdFault):
@@ -123,6 +136,13 @@ class FaultyBehaviour(Behaviour):
                 declared *= fault.factor
                 self._note(fault, day)
         return declared
+
+    def _enrolled(self, pattern: Demand, day: int) -> Demand:
+        for fault in self._faults:
+            if isinstance(fault, Overstate) and fault.holds_on(day) and fault.draws(self._seed, self._meter):
+                pattern = pattern.model_copy(update={"load_kwh": list(map(fault.added_to, pattern.load_kwh))})
+                self._note(fault, day)
+        return pattern
 
     def _note(self, fault: HouseholdFault, day: int) -> None:
         """Once a day, however often the question is resent."""

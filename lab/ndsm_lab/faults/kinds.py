@@ -4,7 +4,16 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from ndsm_lab.faults.household import Curtail, Deviate, Inflate, Misreport, Overdraw, Partial, Silent
+from ndsm_lab.faults.household import (
+    Curtail,
+    Deviate,
+    Inflate,
+    Misreport,
+    Overdraw,
+    Overstate,
+    Partial,
+    Silent,
+)
 from ndsm_lab.faults.message import Corrupt, Delay, Drop, Duplicate, Partition, Reorder
 from ndsm_lab.faults.process import Freeze, Kill, KillBroker, KillUtility
 
@@ -15,7 +24,7 @@ def _plain_kind(fault: Any) -> Any:
     return fault
 
 
-_OfHouseholds = Deviate | Partial | Overdraw | Curtail | Inflate | Silent | Misreport
+_OfHouseholds = Deviate | Partial | Overdraw | Curtail | Inflate | Overstate | Silent | Misreport
 _OfMessages = Drop | Delay | Duplicate | Reorder | Corrupt | Partition
 _OfProcesses = Kill | Freeze | KillUtility | KillBroker
 

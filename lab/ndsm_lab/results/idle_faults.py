@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from ndsm_lab.faults.base import MeterFault, TimedFault
 from ndsm_lab.faults.directives import faults_of
-from ndsm_lab.faults.household import Deviate, Misreport, Partial
+from ndsm_lab.faults.household import Curtail, Deviate, Misreport, Overstate, Partial
 from ndsm_lab.faults.journal import FILE_NAME, struck_days
 from ndsm_lab.faults.message import MessageFault
 from ndsm_lab.faults.process import ProcessFault
@@ -64,8 +64,10 @@ def _cause(fault: TimedFault, days: Sequence[int], run_days: int) -> str:
         return f"The run's last day is {run_days - 1}. Play more days, or choose an earlier one."
     if not any(map(fault.holds_on, days)):
         return "Its days lie outside its from_day and for_days. Give one or the other."
-    if isinstance(fault, Deviate | Partial):
+    if isinstance(fault, Deviate | Partial | Curtail):
         needs = "It strikes only on a day when the meter is asked to shift: see `asked` in meters.csv."
+    elif isinstance(fault, Overstate):
+        needs = "It strikes only when a plan is made, on mean days, under a mechanism other than ndsm."
     elif isinstance(fault, Misreport):
         needs = "It strikes only when a plan is made: on day 0, and when a season or the households change."
     elif isinstance(fault, MessageFault):
