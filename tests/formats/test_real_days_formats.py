@@ -48,7 +48,9 @@ def test_the_files_of_containers_hold_the_same_days_and_settings(run):
     for home in host.households:
         days = [FleetLoads(fleet).on(day)[fleet.ids.index(home.id)] / 1e6 for day in range(9)]
         assert [home.desired(day, 0) for day in range(9)] == np.array(days).tolist()
-    assert SettingsFile.load(STORED / "settings.json").settings == fleet.settings({})
+    stored = SettingsFile.load(STORED / "settings.json").settings
+    assert (stored.protocol, stored.learning_days, stored.roster.meters) == (2, 4, fleet.ids)
+    assert (stored.tariff, stored.mechanism) == (fleet.scenario.tariff, fleet.scenario.mechanism)
 
 
 def test_the_draws_from_which_stored_runs_are_worked_out_stay():

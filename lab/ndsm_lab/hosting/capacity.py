@@ -19,8 +19,8 @@ _BASE_BYTES = 150e6
 _RUN_BYTES, _SIMULATED_BYTES = (4000, 200), (1800, 75)
 #: A calendar gives each household that differs from the rest seven columns in the linear programme.
 _CALENDAR_BYTES = 10_000
-#: For each number of the real days that meters hold. A process has a second copy while it reads its job.
-_RUN_DAY_BYTES, _SIMULATED_DAY_BYTES = 11, 6
+#: For each number of the real days that meters hold. A run has more copies while it hands them out.
+_RUN_DAY_BYTES, _SIMULATED_DAY_BYTES = 14, 6
 _CONNECTION_BYTES = 40_000
 _PROCESS_BYTES = 8.5e6 if CAN_FORK else 25e6
 #: For logs, the ledger, listeners, the utility and viewers.
