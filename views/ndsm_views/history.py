@@ -121,6 +121,7 @@ class History:
         day, has_burden = self.latest.price.day, self.is_ndsm and self.scored_days > 0
         return {
             "plannedDays": self.settings.days,
+            "realDays": self.settings.real_days,
             "learningDays": self.states["learning"],
             "peakPrice": self.settings.tariff_on(day).peak_price,
             "states": self.state_names,

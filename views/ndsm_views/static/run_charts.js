@@ -2,8 +2,8 @@
 "use strict";
 
 const CHARTS = {
-  load: drawLoad, peak: drawPeak, calendar: drawCalendar, price: drawPrice, cost: drawCost,
-  shifts: drawShifts, index: drawIndex, duration: drawDuration, burden: drawBurden,
+  load: drawLoad, price: drawPrice, shifts: drawShifts, index: drawIndex, cost: drawCost, peak: drawPeak,
+  duration: drawDuration, burden: drawBurden, calendar: drawCalendar,
 };
 const count = (number) => number.toLocaleString("en");
 
@@ -12,13 +12,16 @@ class RunCharts {
   constructor(container, heading, onMeter = null, names = Object.keys(CHARTS)) {
     this.onMeter = onMeter;
     this.chosenDay = null;
+    this.container = container;
     this.cards = {};
+    this.sight = new IntersectionObserver((entries) => this.cameInSight(entries), { rootMargin: "200px" });
     for (const name of names) {
       const [title, note] = [element(heading), element("p", { className: "muted" })];
       const head = element("div", { className: "chart-head" }, title);
       const target = element("div", { className: name === "calendar" ? name : `plot ${name}`, role: "img" });
       const card = element("section", { className: `card of-${name}` }, head, note, target);
       container.append(card);
+      this.sight.observe(card);
       this.cards[name] = { card, head, title, note, target };
     }
     this.slider = element("input", { type: "range", min: 0, oninput: () => this.choose(this.slider.valueAsNumber) });
@@ -26,16 +29,31 @@ class RunCharts {
     darkScheme.addEventListener("change", () => this.data && this.draw(this.data));
   }
 
-  // It gives way after each chart, so that a click waits for one chart at most.
+  // It gives way after each chart, so that a click waits for one chart at most. While a run goes on, a chart
+  // that is out of sight waits until it comes into sight.
   async draw(data) {
     this.data = data;
-    const words = this.words();
+    this.container.classList.toggle("real-days", data.realDays && "calendar" in this.cards);
+    const [words, isGrowing] = [this.words(), data.live && data.latest.day + 1 < data.plannedDays];
     const names = Object.keys(this.cards).filter((name) => name !== "load");
     for (const name of names) this.cards[name].card.hidden = !words[name];
     this.drawLoad();
     for (const name of names.filter((each) => words[each])) {
+      const card = this.cards[name];
+      card.stale = isGrowing && card.drawn && !card.inSight;
+      if (card.stale) continue;
       await new Promise((resume) => setTimeout(resume));
       this.show(name, words[name], data);
+    }
+  }
+
+  cameInSight(entries) {
+    for (const { target, isIntersecting } of entries) {
+      const [name, card] = Object.entries(this.cards).find(([, each]) => each.card === target);
+      card.inSight = isIntersecting;
+      if (!(isIntersecting && card.stale && this.words()[name])) continue;
+      card.stale = false;
+      this.show(name, this.words()[name], this.data);
     }
   }
 
@@ -82,8 +100,8 @@ class RunCharts {
     setExplained(card.note, sentences.filter(Boolean).join(" "));
     card.target.ariaLabel = `Chart: ${title}`;
     CHARTS[name](card.target, data);
-    if (!card.listening) this.listen(name, card.target);
-    card.listening = true;
+    if (!card.drawn) this.listen(name, card.target);
+    card.drawn = true;
   }
 
   // The slider's last stop is the latest day, and follows the run.

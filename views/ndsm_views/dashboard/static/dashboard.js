@@ -48,6 +48,8 @@ function drawHeader() {
   byId("name").textContent = frame.name;
   byId("pause").textContent = frame.paused ? "Resume" : "Pause";
   byId("pause").dataset.action = frame.paused ? "resume" : "pause";
+  ifChanged("tiles", frame.tiles, drawTiles);
+  ifChanged("events", frame.events, (events) => byId("events").replaceChildren(...events.map(event)));
   setExplained(byId("about"), frame.about ?? "");
   for (const banner of ["problem", "alarm"]) {
     ifChanged(banner, frame[banner], (text) => Object.assign(byId(banner), { hidden: !text, textContent: text }));
@@ -73,8 +75,6 @@ function event({ first, last, tone, text }) {
 
 async function drawFrame() {
   const { frame } = shown;
-  ifChanged("tiles", frame.tiles, drawTiles);
-  ifChanged("events", frame.events, (events) => byId("events").replaceChildren(...events.map(event)));
   byId("charts").hidden = !frame.charts;
   byId("no-days").hidden = Boolean(frame.charts);
   if (!frame.charts) return;
