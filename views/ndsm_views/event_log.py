@@ -143,11 +143,12 @@ def _plan(account: Account) -> str:
         return f"{present} have enrolled, and each day is planned on the day before."
     if not plan.window:
         return "there is no peak to cut, so nobody is asked to shift."
+    has_others = bool(np.count_nonzero(plan.shares) < plan.present.sum())
     return (
         f"{np.count_nonzero(plan.shares):,} of {present} take turns to move load out of the window "
         f"({hours(list(plan.window), len(price.load_kwh))}), to keep it within "
         f"{amount(price.threshold_kwh or 0)} kWh a slot."
-    )
+    ) + " The plan takes the cheapest relief, and gives the others no turns." * has_others
 
 
 def _of_conduct(account: Account, rules: MechanismSettings) -> Iterator[Line]:

@@ -46,7 +46,7 @@ def tiles(history: History, score: Score | None) -> list[Tile]:
 
 
 def _of_score(history: History, score: Score | None) -> list[Tile]:
-    days, unshifted = history.days_with_threshold, f"{history.days_over_unshifted:,} had nobody shifted"
+    days, unshifted = history.days_with_threshold, f"against {history.days_over_unshifted:,} without shifting"
     shown = [Tile("Days with an overshoot", f"{history.days_over:,} of {days:,}", unshifted)] if days else []
     if score and (captured := score.scored.captured) is not None:
         shown.append(Tile("Saving captured", percent(captured), "of what hindsight allows"))

@@ -65,7 +65,7 @@ class RunCharts {
     const closest = (limit) => rows.banded && `Of each band, the household closest to its ${limit}.`;
     const hoursOver = duration?.hoursOver;
     return {
-      peak: [`The highest load ${each}`, latest.threshold === null ? "All households together." : "Where the actual load is above the threshold, the peak was not held."],
+      peak: [`The highest load ${each}`, latest.threshold === null ? "All households together." : "Where the actual load is above the threshold, the peak was not held.", learningDays && `The first ${learningDays} days are for learning.`],
       calendar: ["The days with requests, and the days with an overshoot", calendar.first > 0 && `The last ${calendar.state.length} days.`, "Click a day to see its load."],
       price: [`The highest price ${each}`, "The price that everyone pays. A personal punishment does not show here."],
       cost: ["What it has cost so far, against nobody shifting", `The lines add up ${costName} for all households${scope}.`],
