@@ -209,6 +209,21 @@ class OfferBatch(Message):
     meters: dict[Token, Terms]
 
 
+class PackedRecommendations(Body):
+    """`ids` are joined by spaces, `shift` has places in them, and `index` is base64 of their doubles."""
+
+    ids: str
+    shift: list[Count]
+    index: str
+
+
+class PackedActions(Body):
+    """Of `ids`, all did exactly as recommended but those at the places in `others`."""
+
+    ids: str
+    others: list[Count] = []
+
+
 class RecommendationBatch(Daily):
     """Recommendations through a concentrator. Each load is the household's own: desired, or offered."""
 
@@ -216,6 +231,8 @@ class RecommendationBatch(Daily):
     meters: list[Token]
     shift: list[bool]
     index: list[float]
+    #: In place of the three lists, which are then empty. Only for a concentrator that `wants_packed`.
+    packed: PackedRecommendations | None = None
 
 
 class ActionBatch(Daily):
@@ -223,6 +240,8 @@ class ActionBatch(Daily):
 
     followed: list[Token]
     load_kwh: dict[Token, Load] = {}
+    packed: PackedActions | None = None
+    wants_packed: bool = False
 
 
 class NoticeBatch(Message):

@@ -2,16 +2,22 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress, count
+from typing import Any
 
 from ndsm.energy import pack
-from ndsm.messages import ActionBatch, EnrolmentBatch, NoticeBatch, OfferBatch, Programme, RecommendationBatch
+from ndsm.messages import ActionBatch, EnrolmentBatch, NoticeBatch, OfferBatch, PackedActions, Programme, RecommendationBatch
+from ndsm.packed import indices
 from ndsm.messages2 import ActionBatch2, EnrolmentBatch2, OfferBatch2, Programme2, RecommendationBatch2
 from ndsm.wire import Envelope, Rejected, decode, decode_any, meters_per_batch
 from ndsm_meter.behaviour import STEADY_UNLESS_ASKED
 from ndsm_meter.client import Client
 from ndsm_meter.household import PatternHousehold
+from ndsm_meter.listing import Listing
 from ndsm_meter.meter import Meter
 from ndsm_meter.response import Stakes
+
+_MOST_LISTINGS = 64
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +26,8 @@ class Concentrator(Client):
     def __init__(self, name: str, meters: Sequence[Meter]) -> None:
         super().__init__("concentrator", name, len(meters[0].household.k), meters)
         self.meters = {meter.household.id: meter for meter in meters}
+        self._listed_under: Programme | None = None
+        self._listings: dict[str, Listing] = {}
 
     def _batches(self, numbers_each: int) -> Iterator[list[Meter]]:
         meters, size = list(self.meters.values()), meters_per_batch(numbers_each)
@@ -54,34 +62,31 @@ class Concentrator(Client):
         assert isinstance(asked, RecommendationBatch)
         if not len(asked.meters) == len(asked.shift) == len(asked.index):
             raise Rejected("length", "meters, shift and index differ in length")
-        context = self._context(asked, asked.revision)
-        if context is None:
+        if (context := self._context(asked, asked.revision)) is None:
             return ()
-        followed, others = [], []
-        for name, shift, index in zip(asked.meters, asked.shift, asked.index, strict=True):
-            if (meter := self.meters.get(name)) is None:
-                continue
-            if not shift and type(meter.behaviour) in STEADY_UNLESS_ASKED:
-                followed.append(name)
-                continue
-            load, exactly = meter.act(context, shift, index)
-            if exactly:
-                followed.append(name)
-            elif load is not None:
-                others.append((name, load))
-        return self._actions(asked, followed, others)
+        if packed := asked.packed:
+            listing = self._listing(packed.ids, context.programme)
+            loads = listing.exceptions(context, packed.shift, indices(packed, len(listing.names)))
+            followed: dict[str, Any] = {"packed": PackedActions(ids=packed.ids, others=sorted(loads))}
+        else:
+            listing, shift = Listing(asked.meters, self.meters), list(compress(count(), asked.shift))
+            loads = listing.exceptions(context, shift, asked.index)
+            followed = {"followed": [name for place, name in enumerate(asked.meters) if place not in loads]}
+        others = [(listing.names[place], load) for place, load in loads.items() if load is not None]
+        size, parts = meters_per_batch(self._slots), [followed] * (len(loads) < len(listing.names))
+        parts += [{"load_kwh": dict(others[start : start + size])} for start in range(0, len(others), size)]
+        heading = {"run": asked.run, "day": asked.day, "round": asked.round, "wants_packed": True}
+        return [
+            Envelope(self._prefix + "action", ActionBatch(**{"followed": []} | heading | part))
+            for part in parts
+        ]
 
-    def _actions(
-        self, asked: RecommendationBatch, followed: list[str], others: list[tuple[str, list[float]]]
-    ) -> Iterator[Envelope]:
-        size = meters_per_batch(self._slots)
-        parts = [(followed, others[:0])] if followed else []
-        parts += [([], others[start : start + size]) for start in range(0, len(others), size)]
-        for ids, loads in parts:
-            body = ActionBatch(
-                run=asked.run, day=asked.day, round=asked.round, followed=ids, load_kwh=dict(loads)
-            )
-            yield Envelope(self._prefix + "action", body)
+    def _listing(self, ids: str, programme: Programme) -> Listing:
+        if programme is not self._listed_under or len(self._listings) > _MOST_LISTINGS:
+            self._listed_under, self._listings = programme, {}
+        if ids not in self._listings:
+            self._listings[ids] = Listing(ids.split(" "), self.meters)
+        return self._listings[ids]
 
     def _live(self, asked: RecommendationBatch2) -> Iterable[Envelope]:
         """The utility sizes its batches so that their answers fit in one message."""

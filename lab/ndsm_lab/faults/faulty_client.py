@@ -7,6 +7,7 @@ from ndsm.history import History
 from ndsm.machine import Machine
 from ndsm.messages import NoticeBatch, Programme, RecommendationBatch
 from ndsm.messages2 import RecommendationBatch2
+from ndsm.packed import plain
 from ndsm.wire import Envelope, Rejected, decode_any
 from ndsm_lab.faults.base import MeterFault
 from ndsm_lab.faults.directives import faults_of
@@ -165,6 +166,6 @@ class FaultyClient(Machine):
 def _decoded(envelope: Envelope) -> Envelope:
     """A message that cannot be read stays as it is, for the meter to reject."""
     try:
-        return Envelope(envelope.topic, decode_any(envelope), envelope.retain)
+        return Envelope(envelope.topic, plain(decode_any(envelope)), envelope.retain)
     except Rejected:
         return envelope
