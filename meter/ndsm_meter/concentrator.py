@@ -6,9 +6,17 @@ from itertools import compress, count
 from typing import Any
 
 from ndsm.energy import pack
-from ndsm.messages import ActionBatch, EnrolmentBatch, NoticeBatch, OfferBatch, PackedActions, Programme, RecommendationBatch
-from ndsm.packed import indices
+from ndsm.messages import (
+    ActionBatch,
+    EnrolmentBatch,
+    NoticeBatch,
+    OfferBatch,
+    PackedActions,
+    Programme,
+    RecommendationBatch,
+)
 from ndsm.messages2 import ActionBatch2, EnrolmentBatch2, OfferBatch2, Programme2, RecommendationBatch2
+from ndsm.packed import indices
 from ndsm.wire import Envelope, Rejected, decode, decode_any, meters_per_batch
 from ndsm_meter.behaviour import STEADY_UNLESS_ASKED
 from ndsm_meter.client import Client

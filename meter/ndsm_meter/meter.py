@@ -98,7 +98,7 @@ class Meter:
         if not asked:
             recommended, discomfort, threat = recommended or desired, 0.0, 0.0
         elif recommended is None:
-            recommended, discomfort, threat = self._costs_of_offer(context, desired, len(rows))
+            recommended, discomfort, threat = self.costs_of_offer(context)
         else:
             _, discomfort, threat = self._shift_costs(context, desired, recommended)
         # The copies keep a strategy that edits its lists from changing the household.
@@ -236,15 +236,16 @@ class Meter:
         threat = planned_offer.threat(self.pattern, context.programme, context.weekday)
         return ShiftCosts(load, self.household.discomfort(desired, load), threat)
 
-    def _costs_of_offer(self, context: RoundContext, desired: list[float], rows: int) -> ShiftCosts:
+    def costs_of_offer(self, context: RoundContext) -> ShiftCosts:
         programme = context.programme
+        rows = self.pattern.rows(programme.day)
         if self._offered is None or self._offered[0] is not programme:
             self._offered = programme, {}
-        weekly = rows > 1 or len(programme.windows) > 1 or programme.short_weekdays
+        weekly = len(rows) > 1 or len(programme.windows) > 1 or programme.short_weekdays
         known, weekday = self._offered[1], context.weekday if weekly else 0
         if weekday not in known:
             offered = planned_offer.offered(self.pattern, programme, context.weekday)
-            known[weekday] = self._shift_costs(context, desired, offered)
+            known[weekday] = self._shift_costs(context, rows[weekday % len(rows)], offered)
         return known[weekday]
 
     def _checked(self, answer: object, context: RoundContext, most_kwh: float) -> list[float]:

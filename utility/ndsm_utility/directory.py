@@ -31,6 +31,9 @@ class Directory:
         self._max_kw = np.full(len(self.ids), roster.max_kw or np.inf)
         for capacity in roster.capacities:
             self._max_kw[self.find(capacity.meters)] = capacity.max_kw
+        self._least_kw = float(self._max_kw.min(initial=np.inf))
+        #: The concentrators whose last action asked for packed batches.
+        self.packing: set[str] = set()
         # Batches name the same meters day after day.
         self.listed = lru_cache(_MOST_BATCHES)(self._listed)
         self._joined = lru_cache(_MOST_BATCHES)(self._join)
@@ -40,6 +43,10 @@ class Directory:
         for stay, positions in self._stays:
             expected[positions] = stay.covers(day)
         return expected
+
+    def any_carries(self, load_kwh: list[float]) -> bool:
+        """Whether even the smallest connection does. For one load it is far quicker than `over_capacity`."""
+        return max(load_kwh) <= self._least_kw * 24 / len(load_kwh)
 
     def over_capacity(self, positions: Positions, load_kwh: Floats) -> dict[int, Rejected]:
         """Those whose connections cannot carry it. The load is by household and slot."""

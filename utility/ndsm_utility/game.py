@@ -95,6 +95,10 @@ class Game(ABC):
     def settled_days(self, records: Records, first: int) -> Iterator[SettledDay]:
         """Needs no `restore`."""
 
+    def catch_up(self) -> Generator[None, None, None]:
+        """What `restore` left for the first day to do. It yields now and then, for others to be heard."""
+        yield from ()
+
     def plan_is_due(self) -> bool:
         if self.plan and self.plan.day == self.day:
             return False

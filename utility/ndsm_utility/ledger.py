@@ -16,6 +16,8 @@ from ndsm_utility.settings import Settings
 from ndsm_utility.settlement import SettledDay
 from ndsm_utility.store import Record, Store
 
+_MANY_METERS = 5000
+
 
 class Ledger:
     """Any number of readers may have it open beside its one writer."""
@@ -35,7 +37,9 @@ class Ledger:
     @classmethod
     def write(cls, path: Path, settings: Settings, pause_at: int | None = None, durable: bool = True) -> Self:
         """Start a ledger, or continue one. A run may be continued for more days, or hosted another way."""
-        store = Store(path, writable=True, durable=durable, version=settings.protocol)
+        # SQLite writes each page by itself, and always whole.
+        page_bytes = 16384 if len(settings.roster.meters) >= _MANY_METERS else 4096
+        store = Store(path, writable=True, durable=durable, version=settings.protocol, page_bytes=page_bytes)
         try:
             facts = {"run": secrets.token_hex(6), "pause_at": pause_at}
             if store.count("run"):

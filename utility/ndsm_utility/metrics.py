@@ -14,6 +14,7 @@ from ndsm.errors import InputError
 from ndsm.messages import Daily, Price, State
 from ndsm.messages2 import Price2
 from ndsm.wire import MODELS, Envelope
+from ndsm_utility.background import Background
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.utility import Utility
 
@@ -55,8 +56,10 @@ def serving(address: str) -> Iterator[CollectorRegistry]:
 class MeasuredUtility(Utility):
     """Totals over days come from the ledger, so they cover the whole run through any restart."""
 
-    def __init__(self, ledger: Ledger, registry: CollectorRegistry) -> None:
-        super().__init__(ledger)
+    def __init__(
+        self, ledger: Ledger, background: Background | None = None, *, registry: CollectorRegistry
+    ) -> None:
+        super().__init__(ledger, background)
         self._price_on, self._planned_days = ledger.price, ledger.settings.days
         # N-DSM pays nobody, which spares reading its days back.
         self._paid_days = None if ledger.settings.mechanism.kind == "ndsm" else ledger.days

@@ -135,11 +135,11 @@ class DayRound(Question):
         # A meter cannot answer without the programme, and the broker may have lost it.
         if attempt >= 2:
             yield Envelope(topics.PROGRAMME, self.programme, retain=True)
-        directory, size = self._directory, meters_per_batch(self._numbers_each)
+        directory = self._directory
         for name, positions in directory.concentrators.items():
-            waiting = positions[self.waiting[positions]]
+            waiting, (size, make) = positions[self.waiting[positions]], self._batching(name, attempt)
             for start in range(0, len(waiting), size):
-                batch = self._batch(waiting[start : start + size])
+                batch = make(waiting[start : start + size])
                 yield Envelope(topics.own("concentrator", name, "recommendation"), batch)
         for household in directory.alone[self.waiting[directory.alone]].tolist():
             topic = topics.own("meter", directory.ids[household], "recommendation")
@@ -150,6 +150,10 @@ class DayRound(Question):
 
     @abstractmethod
     def _batch(self, households: Positions) -> Message: ...
+
+    def _batching(self, concentrator: str, attempt: int) -> tuple[int, Callable[[Positions], Message]]:
+        """How many households a batch holds, and what makes one."""
+        return meters_per_batch(self._numbers_each), self._batch
 
     def _check_round(self, day: int, round: int) -> None:
         if (day, round) < (self.day, self.round):

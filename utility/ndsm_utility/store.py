@@ -20,6 +20,7 @@ _APPLICATION_ID = int.from_bytes(b"NDSM")
 _PART_BYTES = 1 << 24
 
 _SCHEMA = f"""
+PRAGMA page_size = {{page_bytes}};
 BEGIN;
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {{version}};
@@ -58,8 +59,10 @@ class LedgerError(NdsmError):
 class Store:
     """A record has a kind and a number. Part 0 is JSON; later parts hold its arrays' bytes."""
 
-    def __init__(self, path: Path, writable: bool, durable: bool = True, version: int = 1) -> None:
-        """`version` is the format of a new file."""
+    def __init__(
+        self, path: Path, writable: bool, durable: bool = True, version: int = 1, page_bytes: int = 4096
+    ) -> None:
+        """`version` and `page_bytes` are those of a new file."""
         self.path = path
         self._lock: sqlite3.Connection | None = None
         if not writable and not path.is_file():
@@ -71,7 +74,7 @@ class Store:
             self._db = sqlite3.connect(
                 uri, uri=True, isolation_level=None, timeout=30, check_same_thread=False
             )
-            self._check_format(writable, version)
+            self._check_format(writable, version, page_bytes)
             if writable:
                 self._db.execute("PRAGMA journal_mode = WAL")
                 self._db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
@@ -151,11 +154,11 @@ class Store:
                 f"Clash: another utility is writing to {self.path}. Stop it first, or choose another folder."
             ) from None
 
-    def _check_format(self, writable: bool, new_version: int) -> None:
+    def _check_format(self, writable: bool, new_version: int, page_bytes: int) -> None:
         (application,) = self._db.execute("PRAGMA application_id").fetchone()
         (version,) = self._db.execute("PRAGMA user_version").fetchone()
         if writable and application == 0 and not self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
-            self._db.executescript(_SCHEMA.format(version=new_version))
+            self._db.executescript(_SCHEMA.format(version=new_version, page_bytes=page_bytes))
         elif application != _APPLICATION_ID:
             raise self.damaged("it is not an ndsm ledger")
         elif version > FORMAT_VERSION:

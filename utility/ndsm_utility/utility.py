@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Generator, Iterable
+from functools import partial
 from typing import Any
 
 from ndsm import topics
@@ -12,6 +13,7 @@ from ndsm.machine import Machine
 from ndsm.messages import Echo, Message, Pace, Programme, Request, Stage, Status
 from ndsm.wire import Envelope, Rejected, decode, model_for, of_history, without
 from ndsm_utility.announcement import programme
+from ndsm_utility.background import LOOK_SECONDS, Background
 from ndsm_utility.control import Control
 from ndsm_utility.deadline import Deadline
 from ndsm_utility.directory import Directory
@@ -26,7 +28,7 @@ from ndsm_utility.wall_clock import REMINDER_SECONDS, WallClock
 
 log = logging.getLogger(__name__)
 
-#: Yields the question that it waits on, or None while the next day may not open yet.
+#: Yields the question that it waits on, or None while it is busy or the next day may not open yet.
 Script = Generator[Question | None, None, None]
 
 
@@ -41,7 +43,8 @@ class Utility(Machine):
         topics.CONTROL_REQUEST,
     )
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, background: Background | None = None) -> None:
+        """Without a `background` it plans at once, as a run in memory needs."""
         self.run, self._settings, self._ledger = ledger.run, ledger.settings, ledger
         self.directory = Directory(self._settings.roster)
         self.notices = Notices(self.run, self.directory)
@@ -56,7 +59,9 @@ class Utility(Machine):
         self._wall_clock = WallClock(self._settings)
         #: Whether the deadline has passed, and the question stays open only for real devices.
         self._held = False
-        self._script = self._play()
+        self._script, self._background = self._play(), background
+        #: Whether the game is at work, and the script is to be resumed soon.
+        self._busy = False
         self._question: Question | None = None
         self._attempt = 0
         self._asked_again: Counter[str] = Counter()
@@ -125,6 +130,8 @@ class Utility(Machine):
     def _play(self) -> Script:
         if self.price:
             self._announce(topics.PRICE, self.price)
+        if self._background and self.game.day < self._settings.days:
+            yield from self._busy_with(self.game.catch_up())
         while self.game.day < self._settings.days:
             if self.game.plan:
                 self._announce(topics.PROGRAMME, self._programme())
@@ -138,13 +145,13 @@ class Utility(Machine):
     def _plan(self) -> Script:
         self._announced.pop(topics.PROGRAMME, None)
         self._arrived.clear()
+        self._plan_requested = False
         # With the directives, which a meter that restarts now would otherwise miss.
         day, directives = self.game.day, self._control.directives_on(self.game.day)
         invitation = programme(
             self._settings, self.run, "enrolling", day, directives=directives, history=True
         )
-        yield from self._carry_out(self.game.make_plan(), invitation)
-        self._plan_requested = False
+        yield from self._carry_out(self.game.make_plan(), invitation, self._background)
         self._ledger.record(self.game.plan_records() + self._histories.records())
         self._out += self._histories.latest()
         self._announce(topics.PROGRAMME, self._programme())
@@ -165,21 +172,29 @@ class Utility(Machine):
         self.price, self._day_is_open = settled.price, False
         log.info("Settled day %d: %s.", settled.price.day, settled.price.state)
 
-    def _carry_out(self, asking: Asking[T], announced: Programme) -> Generator[Question, None, T]:
+    def _carry_out(
+        self, asking: Asking[T], announced: Programme, background: Background | None = None
+    ) -> Generator[Question | None, None, T]:
         """Each question is over when it is answered, or its time is up."""
         answers = None
         while True:
-            try:
-                question = question_for(asking.send(answers), announced, self.directory)
-            except StopIteration as done:
-                result: T = done.value
+            step = partial(_next_ask, asking, answers)
+            ask = (yield from self._busy_with(background.carry_out(step))) if background else step()
+            if isinstance(ask, StopIteration):
+                result: T = ask.value
                 return result
-            yield question
+            yield (question := question_for(ask, announced, self.directory))
             answers = question.answers()
+
+    def _busy_with(self, work: Generator[None, None, T]) -> Generator[None, None, T]:
+        self._busy = True
+        result = yield from work
+        self._busy = False
+        return result
 
     def _go_on(self) -> None:
         """Run the script until it has to wait."""
-        self._question = None
+        self._question, self._look_at = None, self._now + LOOK_SECONDS
         self._deadline.stop()
         try:
             while not self.finished and (question := next(self._script)):
@@ -299,7 +314,7 @@ class Utility(Machine):
         return pause_at is not None and self.game.day >= pause_at and not self._day_is_open
 
     def _announce_pace(self) -> None:
-        paused = self._is_paused() and self._question is None
+        paused = self._is_paused() and self._question is None and not self._busy
         self._announce(
             topics.CONTROL_PACE, Pace(run=self.run, pause_at=self._control.pause_at, paused=paused)
         )
@@ -315,7 +330,17 @@ class Utility(Machine):
             self.wake_at = self._startup.wake_at
         elif self._question:
             self.wake_at = self._deadline.wake_at
+        elif self._busy and not self.finished:
+            self.wake_at = self._look_at
         else:
             self.wake_at = None if self.finished or self._is_paused() else self._next_day_at
         out, self._out = self._out, []
         return out
+
+
+def _next_ask(asking: Asking[Any], answers: Any) -> Any:
+    """Or the `StopIteration` that holds its result."""
+    try:
+        return asking.send(answers)
+    except StopIteration as done:
+        return done

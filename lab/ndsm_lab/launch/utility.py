@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ndsm.endpoint import Endpoint
 from ndsm.runner import MqttRunner
+from ndsm_utility.background import Background
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.settings import Settings
 from ndsm_utility.utility import Utility
@@ -21,13 +22,15 @@ async def serve_utility(
     metrics: str | None = None,
 ) -> None:
     with ExitStack() as stack:
-        make_utility: Callable[[Ledger], Utility] = Utility
+        make_utility: Callable[[Ledger, Background], Utility] = Utility
         if metrics is not None:
             from ndsm_utility.metrics import MeasuredUtility, serving
 
             # Before the ledger, so that a bad address leaves nothing behind.
             make_utility = partial(MeasuredUtility, registry=stack.enter_context(serving(metrics)))
-        utility = make_utility(stack.enter_context(Ledger.write(ledger_file, settings, pause_at)))
+        utility = make_utility(
+            stack.enter_context(Ledger.write(ledger_file, settings, pause_at)), Background()
+        )
         await MqttRunner(utility, endpoint, wait_seconds).run()
     if utility.failure:
         raise utility.failure

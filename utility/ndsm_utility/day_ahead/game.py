@@ -1,7 +1,9 @@
 """Plays any `Mechanism`: its signal goes out before each day, and the readings settle it."""
 
 import logging
-from collections.abc import Callable, Iterator
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import count
@@ -32,6 +34,8 @@ from ndsm_utility.settlement import (
     over_threshold,
 )
 from ndsm_utility.store import Record, Records
+
+_SECONDS_AT_A_TIME = 0.5
 
 log = logging.getLogger(__name__)
 
@@ -85,7 +89,7 @@ class DayAheadGame(Game):
         self.plan = self._roll.summary
 
     def play_day(self) -> Asking[SettledDay]:
-        self._catch_up()
+        deque(self.catch_up(), maxlen=0)
         day, homes, rounds, declared = self.day, self._roll.households, count(), None
         if self.settings.real_days and self.settings.mechanism.foresight == "perfect":
             answers = yield Requests(day, next(rounds), homes.present, homes, None, self._nobody)
@@ -139,10 +143,14 @@ class DayAheadGame(Game):
             roll = lived.roll
             yield lived
 
-    def _catch_up(self) -> None:
+    def catch_up(self) -> Generator[None, None, None]:
         """The ledger's word stands, whatever the mechanism would do now."""
         records, self._unplayed, differs = self._unplayed, None, False
+        began = time.monotonic()
         for lived in self._lived_days(records, 0) if records else ():
+            if time.monotonic() - began > _SECONDS_AT_A_TIME:
+                yield
+                began = time.monotonic()
             today = self._knowledge.today(lived.roll, lived.price.day, lived.declared_mwh)
             signal, asked = self._signal(today), lived.has(ASKED)
             if not differs and (differs := not _agree(signal, lived.signal)):
