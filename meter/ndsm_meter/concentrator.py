@@ -36,6 +36,9 @@ class Concentrator(Client):
         self.meters = {meter.household.id: meter for meter in meters}
         self._listed_under: Programme | None = None
         self._listings: dict[str, Listing] = {}
+        #: The open round of protocol 2, and its packed answers. A resend must not add to a backlog of work.
+        self._round: tuple[str, int, int, int] | None = None
+        self._readings: dict[str, tuple[str, str]] = {}
 
     def _batches(self, numbers_each: int) -> Iterator[list[Meter]]:
         meters, size = list(self.meters.values()), meters_per_batch(numbers_each)
@@ -102,22 +105,24 @@ class Concentrator(Client):
             raise Rejected("length", "a list that follows shift differs from it in length")
         if (context := self._context(asked, asked.revision)) is None:
             return ()
-        stakes = {
-            place: Stakes(**{name: values[number] for name, values in asked.stakes().items()})
-            for number, place in enumerate(asked.shift)
-        }
+        if (round := (asked.run, asked.revision, asked.day, asked.round)) != self._round:
+            self._round, self._readings = round, {}
+        numbers, stakes = {place: number for number, place in enumerate(asked.shift)}, asked.stakes()
         ids: list[str] = []
         loads, circuits, day, weekday = [], {}, context.day, context.weekday
         for place, name in enumerate(asked.meters):
             if (meter := self.meters.get(name)) is None:
                 continue
-            left_alone = place not in stakes and type(meter.behaviour) in STEADY_UNLESS_ASKED
-            if not (left_alone and (load := meter.household.packed_day(day, weekday))):
-                if (reading := meter.live(context, asked, stakes.get(place))) is None:
-                    continue
-                load = pack(reading.load_kwh)
-                if reading.circuit_kwh:
-                    circuits[len(ids)] = pack(reading.circuit_kwh)
+            steady, number = type(meter.behaviour) in STEADY_UNLESS_ASKED, numbers.get(place)
+            if not (steady and number is None and (load := meter.household.packed_day(day, weekday))):
+                if not (steady and name in self._readings):
+                    own = None if number is None else Stakes(**{key: each[number] for key, each in stakes.items()})
+                    if (reading := meter.live(context, asked, own)) is None:
+                        continue
+                    self._readings[name] = pack(reading.load_kwh), pack(reading.circuit_kwh or ())
+                load, circuit = self._readings[name]
+                if circuit:
+                    circuits[len(ids)] = circuit
             ids.append(name)
             loads.append(load)
         body = ActionBatch2(

@@ -57,7 +57,7 @@ class MeasuredUtility(Utility):
     """Totals over days come from the ledger, so they cover the whole run through any restart."""
 
     def __init__(
-        self, ledger: Ledger, background: Background | None = None, *, registry: CollectorRegistry
+        self, ledger: Ledger, registry: CollectorRegistry, background: Background | None = None
     ) -> None:
         super().__init__(ledger, background)
         self._price_on, self._planned_days = ledger.price, ledger.settings.days

@@ -22,14 +22,14 @@ async def serve_utility(
     metrics: str | None = None,
 ) -> None:
     with ExitStack() as stack:
-        make_utility: Callable[[Ledger, Background], Utility] = Utility
+        make_utility: Callable[..., Utility] = Utility
         if metrics is not None:
             from ndsm_utility.metrics import MeasuredUtility, serving
 
             # Before the ledger, so that a bad address leaves nothing behind.
             make_utility = partial(MeasuredUtility, registry=stack.enter_context(serving(metrics)))
         utility = make_utility(
-            stack.enter_context(Ledger.write(ledger_file, settings, pause_at)), Background()
+            stack.enter_context(Ledger.write(ledger_file, settings, pause_at)), background=Background()
         )
         await MqttRunner(utility, endpoint, wait_seconds).run()
     if utility.failure:
