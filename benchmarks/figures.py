@@ -46,8 +46,12 @@ def at_most(values: Iterable[float], goal: float) -> str:
     return f"{goal:,g} or less: {'met' if statistics.median(values) <= goal else 'MISSED'}"
 
 
-def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """As Markdown."""
     lines = [f"| {' | '.join(map(str, row))} |" for row in (header, *rows)]
     lines.insert(1, "|---" * len(header) + "|")
-    print(f"\n## {title}\n", *lines, sep="\n", flush=True)
+    return "\n".join(lines)
+
+
+def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n## {title}\n\n{table(header, rows)}", flush=True)

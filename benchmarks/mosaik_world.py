@@ -14,7 +14,7 @@ import mosaik_api_v3
 from benchmarks.exchange import Fleet, Message
 from benchmarks.product import rate_of
 
-Form = Literal["lone", "lean", "full"]
+Form = Literal["lone", "lean", "full", "packed", "days as lists", "packed days"]
 
 
 class Utility(mosaik_api_v3.Simulator):
@@ -46,7 +46,12 @@ class Utility(mosaik_api_v3.Simulator):
     def _asked(self, port: int) -> Message:
         if self._form == "lone":
             return self._fleet.recommendation(self._day, port)
-        return self._fleet.batch(self._day, slice(port, None, self._ports), self._form == "lean")
+        part = slice(port, None, self._ports)
+        if self._form == "packed":
+            return self._fleet.packed(self._day, part)
+        if self._form in ("days as lists", "packed days"):
+            return self._fleet.event(self._day, part, self._form == "days as lists")
+        return self._fleet.batch(self._day, part, self._form == "lean")
 
 
 def exchange(form: Form, meters: int, processes: int, days: int) -> float:

@@ -9,14 +9,19 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 import psutil
 
+from ndsm_lab.scenario.synthetic_homes import as_table, synthetic_kwh
+
 NDSM = str(Path(sys.executable).with_name("ndsm"))
+THRESHOLD_KWH_EACH = 0.75
 _SAMPLE_SECONDS = 0.1
 _MOST_SECONDS = 1800
 
@@ -29,6 +34,14 @@ class Bench:
     data: Path
     engine: str
     repeats: int
+    #: A plain numpy model of real days, with `play(loads, threshold)`.
+    reference: Path
+
+    @cached_property
+    def year(self) -> Path:
+        """The homes of `ndsm init --real-days`."""
+        (path := self.folder / "year.csv").write_text("".join(as_table(synthetic_kwh())))
+        return path
 
 
 @dataclass(frozen=True)
@@ -46,6 +59,7 @@ class Run:
     silences: int
     #: Enrolments, offers and actions that the utility asked for again.
     asked_again: tuple[int, ...]
+    days_csv: bytes
 
     @property
     def rate(self) -> float:
@@ -57,19 +71,36 @@ def rate_of(meters: int, settled_at: list[float]) -> float:
     return meters * (len(settled_at) - 1) / (settled_at[-1] - settled_at[0])
 
 
-def run(bench: Bench, meters: int, days: int, hosting: str, watch_memory: bool = False) -> Run:
+def run(
+    bench: Bench,
+    meters: int,
+    days: int,
+    hosting: str,
+    watch_memory: bool = False,
+    program: Sequence[str] = (NDSM,),
+) -> Run:
     """`hosting` may be `simulate`. Watching memory takes some time from the run."""
     how = ["simulate"] if hosting == "simulate" else ["run", "--hosting", hosting, "--engine", bench.engine]
     fleet = ["--data", str(bench.data), "--unit", "kWh", "--count", str(meters), "--days", str(days)]
-    return measure(bench, [*how, *fleet], watch_memory)
+    return measure(bench, [*how, *fleet], watch_memory, program)
 
 
-def measure(bench: Bench, arguments: list[str], watch_memory: bool = False) -> Run:
+def run_recorded(bench: Bench, meters: int, watch_memory: bool = False) -> Run:
+    """A year of copies, with a threshold that they pass on many days."""
+    threshold = f"tariff.threshold_kwh={THRESHOLD_KWH_EACH * meters}"
+    fleet = ["--data", str(bench.year), "--recorded", "--count", str(meters), "--set", threshold]
+    fleet += ["--set", "network.deadline_seconds=600"]  # So that a busy machine changes no result.
+    return measure(bench, ["run", "--engine", bench.engine, *fleet], watch_memory)
+
+
+def measure(
+    bench: Bench, arguments: list[str], watch_memory: bool = False, program: Sequence[str] = (NDSM,)
+) -> Run:
     out = Path(tempfile.mkdtemp(dir=bench.folder))
     memory: list[tuple[float, int]] = []
     with tempfile.TemporaryFile("w+") as output:
         began = time.time()
-        process = subprocess.Popen([NDSM, *arguments, "--out", str(out)], stdout=output, stderr=output)
+        process = subprocess.Popen([*program, *arguments, "--out", str(out)], stdout=output, stderr=output)
         guard = threading.Timer(_MOST_SECONDS, process.kill)
         guard.daemon = True
         guard.start()
@@ -95,6 +126,7 @@ def measure(bench: Bench, arguments: list[str], watch_memory: bool = False) -> R
         ledger_bytes=(out / "ledger.sqlite").stat().st_size,
         silences=summary["silences"],
         asked_again=tuple(map(int, again.groups())) if again else (),
+        days_csv=(out / "days.csv").read_bytes(),
     )
     shutil.rmtree(out)
     return measured

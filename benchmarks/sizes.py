@@ -4,8 +4,7 @@ from functools import partial
 from statistics import median
 
 from benchmarks.figures import MB, at_most, figure, interleaved, ratios, show, spread
-from benchmarks.product import Bench, Run, measure, run
-from ndsm_lab.scenario.synthetic_homes import as_table, synthetic_kwh
+from benchmarks.product import Bench, Run, measure, run, run_recorded
 
 _DAYS = 30
 _FLEETS = {"process": (10, 100), "shared": (10, 100, 1000, 10_000), "concentrator": (10, 100, 1000)}
@@ -39,7 +38,7 @@ def city(bench: Bench) -> None:
     again = sum(sum(each.asked_again[:2]) for each in large)
     rows = [
         ["100,000 meters: memory of all processes (MB)", spread(memory), at_most(memory, 3000)],
-        ["100,000 meters: time against 10,000", spread(times), at_most(times, 13)],
+        ["100,000 meters: time against 10,000", spread(times), at_most(times, 12)],
         ["100,000 meters: enrolments and offers asked for again, in all runs", f"{again:,}", ""],
     ]
     show("A city's targets", _TARGET, rows)
@@ -57,12 +56,8 @@ def million(bench: Bench) -> None:
 
 
 def recorded_year(bench: Bench) -> None:
-    """Copies of the homes of `ndsm init --real-days`, with a threshold that they pass on many days."""
-    meters, days, data = 10_000, 365, bench.folder / "year.csv"
-    data.write_text("".join(as_table(synthetic_kwh())))
-    fleet = ["--data", str(data), "--recorded", "--count", str(meters), "--set", "tariff.threshold_kwh=7500"]
-    fleet += ["--set", "network.deadline_seconds=600"]  # So that a busy machine changes no result.
-    measured = measure(bench, ["run", "--engine", bench.engine, *fleet], watch_memory=True)
+    meters, days = 10_000, 365
+    measured = run_recorded(bench, meters, watch_memory=True)
     memory, each = measured.peak_bytes / MB, measured.ledger_bytes / meters / days
     rows = [
         ["Memory of all processes (MB)", figure(memory), at_most([memory], 4000)],

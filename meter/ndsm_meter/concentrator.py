@@ -116,7 +116,11 @@ class Concentrator(Client):
             steady, number = type(meter.behaviour) in STEADY_UNLESS_ASKED, numbers.get(place)
             if not (steady and number is None and (load := meter.household.packed_day(day, weekday))):
                 if not (steady and name in self._readings):
-                    own = None if number is None else Stakes(**{key: each[number] for key, each in stakes.items()})
+                    own = (
+                        None
+                        if number is None
+                        else Stakes(**{key: each[number] for key, each in stakes.items()})
+                    )
                     if (reading := meter.live(context, asked, own)) is None:
                         continue
                     self._readings[name] = pack(reading.load_kwh), pack(reading.circuit_kwh or ())
