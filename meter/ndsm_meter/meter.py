@@ -125,11 +125,12 @@ class Meter:
         return load, load == recommended
 
     def enrolment(self, programme: Programme2) -> Household2:
+        pattern = self.household.demand(programme.day)
         return Household2(
             shiftable=self.household.shiftable,
             circuit=programme.evidence == "circuit",
             standby=True,
-            pattern=self.household.demand(programme.day),
+            pattern=pattern and self.behaviour._enrolled(pattern, programme.day),
         )
 
     def costs(self, programme: Programme2) -> Costs:
