@@ -251,7 +251,8 @@ def _ranked(relief_kwh: Floats, prices: Floats, discomfort: Floats, among: Bools
     useful = np.flatnonzero((worth > 0) & among)
     # Numbers of 0 or more sort as their bits do. With the row below those, no slow stable sort is needed.
     bits = (discomfort[useful] / worth[useful] + 0.0).view(np.int64)
-    return np.sort(bits & ~_ROW_BITS | useful) & _ROW_BITS
+    order: Positions = np.sort(bits & ~_ROW_BITS | useful) & _ROW_BITS
+    return order
 
 
 _ROW_BITS = 2**28 - 1
