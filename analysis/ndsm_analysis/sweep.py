@@ -11,7 +11,7 @@ from ndsm_analysis.sweep_points import Point
 from ndsm_utility.mechanisms.ndsm.planner import BreaksEquation11, NoSoundPlan
 
 _ONLY_AFTER_A_FAULT = re.compile(
-    r"mechanism\.(punishment(_days)?|grace_days|tolerance_kwh)$|faults|.*\.behaviour$"
+    r"mechanism\.(punishment(_days)?|grace_days|tolerance_kwh)$|faults|.*\.(behaviour$|parameters)"
 )
 
 

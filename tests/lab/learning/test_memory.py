@@ -8,7 +8,7 @@ import pytest
 from games import files
 from ndsm import InputError
 from ndsm.history import History
-from ndsm.wire import Envelope, decode_any
+from ndsm.wire import Envelope, decode_any, encode
 from ndsm_lab import (
     Drop,
     Duplicate,
@@ -17,11 +17,14 @@ from ndsm_lab import (
     KillUtility,
     Partition,
     Reorder,
+    Result,
     Scenario,
     run,
     simulate,
 )
-from ndsm_lab.simulation import simulate as simulation
+from ndsm_lab.scenario.fleet import Fleet
+from ndsm_views.monitor.details import of_message
+from ndsm_views.monitor.events import SeenMessage
 from protocol_bench import Bench
 
 DIARIST = '''
@@ -187,9 +190,7 @@ def test_a_restart_between_any_two_messages_changes_nothing(street, diaries, tmp
     bench.close()
     assert restarts > 4
     assert diaries() == heard
-    assert [day.bill for day in clean.days] == [
-        day.bill for day in simulation.Result.export(bench.folder).days
-    ]
+    assert [day.bill for day in clean.days] == [day.bill for day in Result.export(bench.folder).days]
 
 
 def test_a_behaviour_unlearns_a_round_that_the_restarted_utility_never_put(street, diaries, tmp_path):
@@ -230,7 +231,7 @@ def test_a_long_history_comes_in_pages_and_only_to_those_who_ask(street, tmp_pat
     assert all(
         decode_any(Envelope(topic, body.model_dump_json().encode())) == body for topic, body in told[-20:]
     )
-    assert simulation.Result.export(bench.folder).meters == simulate(scenario).meters
+    assert Result.export(bench.folder).meters == simulate(scenario).meters
 
 
 def test_a_simulated_run_goes_on_over_mqtt_with_what_it_remembers(street, ndsm, tmp_path):
@@ -252,3 +253,24 @@ async def test_a_failure_on_the_last_day_is_not_lost(street):
         await run(scenario)
     with pytest.raises(InputError, match=named):
         simulate(scenario.with_fault(Duplicate(meter="b-0")))
+
+
+def test_a_ledger_without_questions_is_resumed_with_its_days_observed(street, diaries, tmp_path, monkeypatch):
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr(Fleet, "remembering", ())
+        bench = Bench(street(), tmp_path / "run")
+        bench.run(until=lambda: bench.utility.game.day == 3)
+    bench.flying.clear()
+    bench.start_utility()
+    for day in (3, 8):
+        bench.run(until=lambda: bench.utility.game.day == day)  # noqa: B023
+        bench.meters["a-0"] = bench.new_meter("a-0")
+    bench.run()
+    while bench.flying:
+        bench.deliver(*bench.flying.popleft())
+    bench.close()
+    diary = diaries()["a-0"]
+    assert len(calls(diary, "Outcome")) == 12
+    assert "day=3," in calls(diary, "Situation")[0]
+    seen = [SeenMessage(0, topic, encode(body)) for topic, body in bench.published if "/a-0/" in topic]
+    assert all(each.message and of_message(each) for each in seen)
