@@ -1,19 +1,19 @@
 """Begins each episode: the scenario itself first, and then the same households under other seeds."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from ndsm.errors import InputError, NdsmError
+from ndsm_lab.env.first_plan import FirstPlan
 from ndsm_lab.faults.household import HouseholdFault
 from ndsm_lab.hosting.capacity import check_simulation
 from ndsm_lab.results.accounts import Accounts
-from ndsm_lab.scenario.fleet import Fleet, resolve
+from ndsm_lab.scenario.fleet import Fleet, members_of, resolve
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.simulation.arrays import ArrayRun
-from ndsm_utility.ledger import Ledger
+from ndsm_lab.simulation.played import accounts_for
 
 
 class Episodes:
@@ -23,6 +23,7 @@ class Episodes:
         check_simulation(scenario)
         self.fleet: Fleet = resolve(scenario.changed(**changes) if changes else scenario)
         self._seeds: np.random.Generator | None = None
+        self._first_plan = FirstPlan()
 
     def check_faults(self, agents: Sequence[str]) -> None:
         for number, fault in enumerate(self.fleet.scenario.faults):
@@ -41,10 +42,13 @@ class Episodes:
             seed = int(self._seeds.integers(2**31))
         else:
             self._seeds = np.random.default_rng(seed := scenario.seed if seed is None else seed)
-        fleet = replace(self.fleet, scenario=scenario.model_copy(update={"seed": seed}))
+        seeded = scenario.model_copy(update={"seed": seed})
+        readings = (None if each.loads is None else (each.ids, each.loads) for each in self.fleet.groups)
+        fleet = Fleet(seeded, [members_of(seeded, number, each) for number, each in enumerate(readings)])
         run = ArrayRun(fleet, overwritten=agents)
-        # `Accounts.of` needs only a ledger's settings.
-        return run, Accounts(cast(Ledger, run), fleet), seed
+        if run.settings.protocol == 1:
+            run.plan_if_due(self._first_plan.make(run.game))
+        return run, accounts_for(fleet), seed
 
 
 def not_running() -> NdsmError:

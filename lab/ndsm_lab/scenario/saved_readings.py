@@ -18,7 +18,7 @@ _VERSION = 2
 #: The keys of a group that play no part in reading its files.
 _AFTER_READING = {
     *("type", "k", "omega", "max_discomfort", "shiftable", "behaviour", "cannot_shift"),
-    *("external", "hosting", "joins", "leaves", "changes", "variation", "spread"),
+    *("external", "hosting", "joins", "leaves", "changes", "variation", "parameters", "spread"),
 }
 
 

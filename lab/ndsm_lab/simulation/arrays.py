@@ -110,11 +110,11 @@ class ArrayRun:
             self._deliver(Envelope(topics.PRICE, settled.price))
             yield settled
 
-    def plan_if_due(self) -> None:
+    def plan_if_due(self, planning: Asking[None] | None = None) -> None:
         if (game := self.game).plan_is_due():
             invitation = programme(self.settings, game.run, "enrolling", game.day)
             # Planning has no round at which to stop.
-            next(self._carry_out(game.make_plan(), invitation), None)
+            next(self._carry_out(planning or game.make_plan(), invitation), None)
             assert game.plan
             self._record(game.plan_records)
             more = game.announce("running") | {"revision": game.plan.number}

@@ -45,14 +45,16 @@ assert result.meters == simulate(scenario).meters
 
 def street(behaviour, days=20, parameters=None, punishment="personal", **keys):
     group = {"count": 10, "behaviour": behaviour, "parameters": parameters}
-    return Scenario(days=days, households=[group], mechanism={"punishment": punishment}, **keys)
+    return Scenario(
+        days=days, households=[group], mechanism={"punishment": punishment, "discount": 0.98}, **keys
+    )
 
 
 def test_the_myopic_follow_only_where_the_day_itself_pays():
     (day,) = simulate(street("myopic", days=1)).days
     assert day.deviated == day.asked > 0
     cheap = [{"count": 10, "behaviour": "Myopic", "omega": 0.1}]
-    assert simulate(Scenario(days=3, households=cheap)).summary.deviations == 0
+    assert simulate(Scenario(days=3, households=cheap, mechanism={"discount": 0.9})).summary.deviations == 0
 
 
 def test_the_forgetful_forget_as_often_as_they_are_told_to():

@@ -32,7 +32,13 @@ def street(mechanism=MECHANISMS[0], variation=0.2, behaviour="rational", others=
         {"name": "b", "count": 4, "behaviour": others},
         {"name": "c", "leaves": 5, "joins": 8, **own},
     ]
-    return Scenario(days=12, slots=12, households=groups, mechanism=mechanism | {"learning_days": 3}, **keys)
+    return Scenario(
+        days=12,
+        slots=12,
+        households=groups,
+        mechanism=mechanism | {"learning_days": 3, "discount": 0.95},
+        **keys,
+    )
 
 
 def capricious(seen):
@@ -55,7 +61,7 @@ def rewards_in(result):
 
 @pytest.mark.parametrize(("variation", "actions"), [(0, "discrete"), (0.2, "fraction")])
 def test_the_libraries_own_checks_pass(variation, actions):
-    scenario = street(variation=variation)
+    scenario = street(variation=variation).changed(days=10 if variation else 5)
     parallel_api_test(parallel_env(scenario, actions=actions), num_cycles=20)
     parallel_seed_test(lambda: parallel_env(scenario, actions=actions))
     check_env(household_env(scenario, "b-1", actions))
@@ -112,6 +118,19 @@ def test_later_episodes_have_other_days_and_repeat_with_the_seed():
     episodes = [[rewards_of(households, lambda seen: 1) for _ in range(2)] for households in (first, second)]
     assert episodes[0] == episodes[1]
     assert episodes[0][0] != episodes[0][1]
+
+
+@pytest.mark.parametrize("spread", [{}, {"spread": 0.2}], ids=["kept", "made anew"])
+def test_a_later_episode_on_mean_days_has_the_plan_of_its_seed(spread):
+    def scenario(behaviour, seed):
+        group = {"count": 10, "omega": 0.3, "behaviour": behaviour, **spread}
+        return Scenario(days=6, seed=seed, households=[group], mechanism=MECHANISMS[0] | {"discount": 0.95})
+
+    households = parallel_env(scenario("rational", 1), actions="fraction")
+    rewards_of(households, lambda seen: 0)
+    assert rewards_of(households, capricious, 2) == rewards_in(
+        simulate(scenario(as_behaviour(capricious), 2))
+    )
 
 
 async def test_the_utilitys_policy_has_over_mqtt_the_days_that_it_had_in_the_environment():

@@ -82,7 +82,7 @@ def code(tmp_path_factory):
 def street(code, tmp_path):
     def build(kind="mean days", days=12, behaviour="Diarist", **keys):
         mechanism, variation = KINDS[kind]
-        own = {"behaviour": f"diarist:{behaviour}", "variation": variation}
+        own = {"behaviour": f"diarist:{behaviour}", "variation": variation, "omega": 0.3}
         if behaviour == "Diarist":
             own["parameters"] = {"folder": str(tmp_path)}
         groups = [
@@ -91,7 +91,12 @@ def street(code, tmp_path):
             {"name": "c", "joins": 7, **own},
         ]
         return Scenario(
-            days=days, slots=12, mechanism=mechanism, households=groups, behaviour_folder=code, **keys
+            days=days,
+            slots=12,
+            mechanism=mechanism | {"discount": 0.95},
+            households=groups,
+            behaviour_folder=code,
+            **keys,
         )
 
     return build
