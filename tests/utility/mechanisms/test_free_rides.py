@@ -46,6 +46,13 @@ def test_arrears_are_repaid_at_the_peak_price_and_then_it_ends():
     assert [row.day for row in rows if row.outcome != "followed"] == [5]
 
 
+def test_arrears_outlive_a_restart_of_the_utility():
+    scenario = fleet(CALENDAR, 9, 0.95).with_fault(Deviate(meter="b-0", days=[5]))
+    restarted = simulate(scenario.with_fault({"kind": "kill-utility", "days": [6]}))
+    assert restarted.meter("b-0")[6].bill > 1.3
+    assert restarted.meters == simulate(scenario).meters
+
+
 def test_a_standby_without_a_share_repays_the_shift_that_it_refused():
     faults = [Silent(meter="a-0", days=[0]), Deviate(meter="c-0", days=[0])]
     rows = simulate(
