@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ndsm_analysis.plan import Plan, plan
-    from ndsm_lab.faults.household import Deviate, Misreport, Overdraw, Partial, Silent
+    from ndsm_lab.faults.household import Curtail, Deviate, Inflate, Misreport, Overdraw, Partial, Silent
     from ndsm_lab.faults.journal import Strike
     from ndsm_lab.faults.message import Corrupt, Delay, Drop, Duplicate, Partition, Reorder
     from ndsm_lab.faults.process import Freeze, Kill, KillBroker, KillUtility
@@ -22,12 +22,14 @@ if TYPE_CHECKING:
 __all__ = [
     "Comparison",
     "Corrupt",
+    "Curtail",
     "DayRow",
     "Delay",
     "Deviate",
     "Drop",
     "Duplicate",
     "Freeze",
+    "Inflate",
     "Kill",
     "KillBroker",
     "KillUtility",
@@ -55,7 +57,15 @@ __all__ = [
 # Every meter process imports this package, so nothing is loaded until it is asked for. That is also
 # how it can offer what higher packages make.
 _HOMES = {
-    "ndsm_lab.faults.household": ("Deviate", "Misreport", "Overdraw", "Partial", "Silent"),
+    "ndsm_lab.faults.household": (
+        "Curtail",
+        "Deviate",
+        "Inflate",
+        "Misreport",
+        "Overdraw",
+        "Partial",
+        "Silent",
+    ),
     "ndsm_lab.faults.journal": ("Strike",),
     "ndsm_lab.faults.message": ("Corrupt", "Delay", "Drop", "Duplicate", "Partition", "Reorder"),
     "ndsm_lab.faults.process": ("Freeze", "Kill", "KillBroker", "KillUtility"),
