@@ -32,7 +32,9 @@ def test_the_reference_has_every_public_name_with_its_arguments(package):
     for name in module.__all__:
         value = getattr(module, name)
         assert re.search(rf"`(await )?{name}[`(]", section), f"docs/api.md lacks {package}.{name}"
-        if (call := re.search(rf"^\| `(?:await )?{name}\((.*?)\)`", section, re.M)) and "..." not in call[1]:
+        if (call := re.search(rf"^\| `(?:await )?{name}\((.*?)\)`", section, re.M)) and not re.search(
+            r"\.\.\.|^\*\*", call[1]
+        ):
             assert re.findall(r"(?:^|, )\**(\w+)", call[1]) == list(inspect.signature(value).parameters), name
 
 
@@ -52,5 +54,5 @@ def test_the_notebook_runs_and_shows_tables_and_charts(tmp_path, monkeypatch):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert not [output.text for output in outputs if output.get("name") == "stderr"]
     shown = [kind for output in outputs for kind in output.get("data", ())]
-    assert shown.count("image/png") == 3
+    assert shown.count("image/png") == 4
     assert shown.count("text/html") >= 5

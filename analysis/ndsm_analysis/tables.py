@@ -1,6 +1,7 @@
 """Rows to the terminal and to CSV. Users' text stays text in both."""
 
 import csv
+import sys
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import IO, Any
 
@@ -23,7 +24,7 @@ def table_text(headings: Sequence[str], rows: Iterable[Sequence[str]], left: Col
         table.add_column(Text(printable(heading)), justify="left" if number in left else "right")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console(width=10_000, force_jupyter=False)
+    console = Console(width=10_000, force_jupyter=False, color_system="auto" if sys.stdout.isatty() else None)
     with console.capture() as captured:
         console.print(table)
     return "\n".join(line.rstrip() for line in captured.get().splitlines())

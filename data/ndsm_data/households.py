@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ndsm.errors import InputError
-from ndsm_data.dataset import read_dataset
 from ndsm_data.homes import MOST_UNSEEN_HOURS, HouseholdReadings, in_slots, mean_day, unseen_hours
 from ndsm_data.options import ReadOptions
+from ndsm_data.reading_once import dataset_of
 from ndsm_data.series import Floats, listed
 
 # Real days drawn for one resampled household, or for each of its weekdays.
@@ -41,7 +41,7 @@ def load_households(
     A `count` below the number of real households takes a seeded sample of them. A larger one makes that
     many by resampling: the real households take turns, and each copy is a randomly weighted mean of days.
     """
-    dataset = read_dataset(sources, options, base)
+    dataset = dataset_of(sources, options, base)
     homes, warnings = dataset.homes, list(dataset.warnings)
     if weekly:
         homes = _whole_weeks(homes, ", ".join(sources), warnings)

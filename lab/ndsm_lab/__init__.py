@@ -5,7 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ndsm_analysis.plan import Plan, plan
-    from ndsm_lab.faults.household import Curtail, Deviate, Inflate, Misreport, Overdraw, Partial, Silent
+    from ndsm_lab.faults.household import (
+        Curtail,
+        Deviate,
+        Inflate,
+        Misreport,
+        Overdraw,
+        Overstate,
+        Partial,
+        Silent,
+    )
     from ndsm_lab.faults.journal import Strike
     from ndsm_lab.faults.message import Corrupt, Delay, Drop, Duplicate, Partition, Reorder
     from ndsm_lab.faults.process import Freeze, Kill, KillBroker, KillUtility
@@ -36,6 +45,7 @@ __all__ = [
     "MeterRow",
     "Misreport",
     "Overdraw",
+    "Overstate",
     "Partial",
     "Partition",
     "Plan",
@@ -63,6 +73,7 @@ _HOMES = {
         "Inflate",
         "Misreport",
         "Overdraw",
+        "Overstate",
         "Partial",
         "Silent",
     ),

@@ -14,7 +14,8 @@ from ndsm import InputError, NdsmError
 from ndsm_analysis import workers
 from ndsm_analysis.compare import figures, playing
 from ndsm_analysis.compare.rows import t_95
-from ndsm_lab import Scenario, compare, simulate
+from ndsm_data import reading_once
+from ndsm_lab import Scenario, compare, households_from, simulate
 from ndsm_utility import Mechanism, MechanismSettings, Signal
 from ndsm_utility.mechanism_settings import KINDS
 
@@ -137,6 +138,18 @@ def test_a_key_of_one_kind_leaves_the_others_alone_and_the_scenarios_own_keys_ho
     assert [row["tariff.peak_price"] for row in rows] == [0.5] * 3 + [0.9] * 3
     own = {(row["mechanism.rebate_per_kwh"], row["event_days"], row["payments"] > 0) for row in rows}
     assert own == {(None, 1, False), (0, 4, False), (9, 4, True)}
+
+
+@pytest.mark.parametrize("recorded", [False, True])
+def test_the_files_are_read_once_for_all_the_seeds(recorded, monkeypatch):
+    reads, read = [], reading_once.read_dataset
+    monkeypatch.setattr(reading_once, "read_dataset", lambda *given: reads.append(1) or read(*given))
+    homes = households_from(np.random.default_rng(1).random((6, 4, 24)), count=9, recorded=recorded)
+    scenario = Scenario(days=4, households=[homes], mechanism={"learning_days": 1})
+    costs = [row["system_cost"] for row in compare(scenario, "flat", seeds=3, jobs=1).rows_by_seed]
+    assert (len(reads), len(set(costs))) == (1, 3)
+    alone = simulate(scenario.changed(seed=3, mechanism={"kind": "flat"}))
+    assert costs[2] == pytest.approx(alone.summary.scored.system_cost)
 
 
 def test_only_the_control_solves_the_bound(monkeypatch):

@@ -1,7 +1,6 @@
 """The runs of a comparison: one for each mechanism, point of the sweep and seed."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 from ndsm.errors import InputError
 from ndsm_analysis.sweep_points import combinations, resolved
+from ndsm_data.reading_once import reading_once
 from ndsm_lab.hosting.capacity import check_simulation
 from ndsm_lab.scenario.captured import MODULE_NAME, with_names
 from ndsm_lab.scenario.checks import mechanism_problems
@@ -51,7 +51,7 @@ def trials_of(
     variants = _variants(scenario, list(dict.fromkeys([*asked, CONTROL])), own_keys)
     labels = _labels([*dict.fromkeys(kind for kind, _ in variants)])
     trials, problems, readings = [], [], dict[str, Readings]()
-    with nullcontext():
+    with reading_once():
         for shared in combinations({key: sweep[key] for key in sweep if key not in own_keys}):
             control, found = try_to_override(scenario, {"mechanism.kind": CONTROL, **shared})
             rules = [] if found else list(_rules(scenario, shared, variants, found))

@@ -268,14 +268,14 @@ def _as_seen_from_here(name: str) -> str:
 
 
 def _read(scenario: Scenario, group: Group) -> Readings:
-    from ndsm_data.dataset import read_dataset
     from ndsm_data.households import load_households
+    from ndsm_data.reading_once import dataset_of
     from ndsm_lab.scenario.recording import record
 
     files, options = [_as_seen_from_here(name) for name in group.data or ()], group.read_options()
     loads: Floats | Recording
     if group.recorded:
-        dataset = read_dataset(files, options, Path())
+        dataset = dataset_of(files, options, Path())
         ids, loads, warnings = record(dataset.homes, scenario.slots, group.count, scenario.seed)
         warnings = [*dataset.warnings, *warnings]
     else:

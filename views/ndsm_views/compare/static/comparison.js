@@ -3,14 +3,14 @@
 
 const rankings = JSON.parse(document.getElementById("data").textContent);
 const SHADES = ["blue", "green", "purple", "amber", "red"];
-const DASHES = ["solid", "dash", "dot", "dashdot"];
+const DASHES = ["solid", "dash", "dot", "dashdot", "longdash", "longdashdot"];
 
 function drawBars(target, entries, title, series, more = {}) {
   const traces = series.map(([name, figure, shade]) => ({
     type: "bar", orientation: "h", name, marker: { color: colour(shade) },
     y: entries.map((entry) => plain(entry.label)),
     x: entries.map((entry) => entry.mean[figure]),
-    error_x: { array: entries.map((entry) => entry.margin[figure] || null), color: colour("ink"), thickness: 1 },
+    error_x: { array: entries.map((entry) => entry.margin[figure] || null), visible: entries.some((entry) => entry.margin[figure]), color: colour("ink"), thickness: 1 },
   }));
   const amounts = axis(title, { zeroline: true, zerolinecolor: colour("ink"), hoverformat: ",.2f", ...more });
   const names = axis("", { type: "category", autorange: "reversed", showgrid: false, ticklabelstandoff: 6 });
