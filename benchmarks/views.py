@@ -192,7 +192,7 @@ async def report(meters: int, days: int) -> bool:
             await page.goto(file.as_uri())
             await page.locator(".plot.peak .legend").wait_for()
             await page.focus("input[type=range]")
-            shown = f"document.body.textContent.includes('Load on day {days - 1}')"
+            shown = f"document.body.textContent.includes('Total load on day {days - 1}')"
             key = await timed(page, page.keyboard.press("End"), shown)
         size = file.stat().st_size / 1e6
     print(

@@ -52,6 +52,12 @@ def recorded_real_days(tmp_path_factory):
     return recorded_run(scenario, tmp_path_factory.mktemp("recorded"))
 
 
+@pytest.fixture
+def recorded_rebate(tmp_path):
+    faults = [{"kind": "deviate", "meter": "?-1"}]
+    return recorded_run(TROUBLE.changed(days=2, mechanism={"kind": "rebate"}, faults=faults), tmp_path)
+
+
 def recorded_run(scenario, root):
     """A real run, recorded from before its utility starts, and the utility's own account of it."""
     fleet, folder, file = resolve(scenario), RunFolder(root / "run"), root / "traffic.jsonl"

@@ -58,6 +58,15 @@ def test_so_it_is_on_real_days_where_no_message_is_malformed(recorded_real_days)
     assert all(words in lines for words in ("Day 2  learning", "all declare their loads", ", forecast "))
 
 
+def test_an_invitation_to_all_asks_nobody_and_accuses_nobody(recorded_rebate):
+    with Recording(recorded_rebate.file) as recording:
+        events, grid_state = list(recording.events()), GridState("local")
+    assert findings(events) == truth(recorded_rebate)
+    for event in events:
+        grid_state.take(event)
+    assert "all invited, 0 deviated" in headline(grid_state).plain
+
+
 def test_a_packed_batch_is_shown_in_words(recorded_real_days):
     with Recording(recorded_real_days.file) as recording:
         seen = next(e for e in recording.events() if hasattr(getattr(e, "message", None), "load_mwh"))

@@ -36,7 +36,7 @@ def of_message(kept: SeenMessage) -> Text:
     text = Text.assemble((plain(seen.topic), "bold"), (facts, QUIET))
     if seen.message is None:
         return text.append(f"malformed: {plain(seen.problem or '')}\n", BAD).append(plain(seen.text))
-    fields = {name: value for name, value in seen.message if name not in ("version", "run")}
+    fields = {name: value for name, value in seen.message if name not in ("version", "run", "packed")}
     in_words = []
     if isinstance(batch := seen.message, RecommendationBatch2 | ActionBatch2):
         in_words = [_batch_field(batch, name) for name in _PACKED if fields.pop(name, None)]

@@ -8,6 +8,7 @@ from typing import Any
 
 from ndsm import topics
 from ndsm.messages import ActionBatch, Body, Programme
+from ndsm.packed import plain
 from ndsm.wire import Envelope, Rejected, decode_any
 
 _MOST_TEXT_BYTES = 2000
@@ -68,7 +69,7 @@ class SeenMessage:
     @cached_property
     def _decoded(self) -> Body | str:
         try:
-            message = decode_any(Envelope(self.topic, self.payload))
+            message = plain(decode_any(Envelope(self.topic, self.payload)))
         except Rejected as rejected:
             return str(rejected)
         if isinstance(message, Programme) and not message.fits_its_slots():
