@@ -117,7 +117,7 @@ def _audit(history: History) -> str:
     if failed:
         return "The plan failed its audit." if plans == 1 else f"{failed} of {plans} plans failed the audit."
     which = "The plan passed its" if plans == 1 else f"All {plans} plans passed the"
-    return f"{which} audit: on what the meters declared, none gains by refusing alone."
+    return f"{which} audit: on what the meters declared, none gains by refusing alone while no end is near."
 
 
 def _burden(history: History) -> str:
