@@ -7,7 +7,7 @@ from typing import Any
 from ndsm_analysis.baselines import below_the_bound
 from ndsm_analysis.tables import amount, gain, print_table
 from ndsm_lab.system.logs import printable
-from ndsm_utility.mechanisms.ndsm.endings import PayingDay, in_words
+from ndsm_utility.paying_day import PayingDay, in_words
 
 _MOST_ROWS = 20
 _FIGURES = ("share", "shift_discomfort", "burden", "threat", "max_discomfort")

@@ -97,7 +97,7 @@ def _show_table(summary: "Summary") -> None:
     from rich.table import Table
 
     from ndsm_lab.results.summary import Summary2
-    from ndsm_utility.mechanisms.ndsm.endings import in_words
+    from ndsm_utility.paying_day import in_words
 
     days = f"{summary.days}" + (f" of {summary.planned_days}" if summary.days < summary.planned_days else "")
     table = Table(f"{summary.meters} meters, {days} days", box=box.SIMPLE_HEAD, pad_edge=False)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from ndsm.errors import NdsmError
 from ndsm.messages import Stage
 from ndsm_utility.arrays import Bools
+from ndsm_utility.paying_day import PayingDay
 from ndsm_utility.settings import Settings
 from ndsm_utility.settlement import PlanSummary, SettledDay
 from ndsm_utility.store import Record, Records
@@ -98,6 +99,10 @@ class Game(ABC):
     def catch_up(self) -> Generator[None, None, None]:
         """What `restore` left for the first day to do. It yields now and then, for others to be heard."""
         yield from ()
+
+    def paying_days(self, records: Records) -> list[PayingDay] | None:
+        """Of a finished run. None unless its turns were planned ahead. Needs no `restore`."""
+        return None
 
     def plan_is_due(self) -> bool:
         if self.plan and self.plan.day == self.day:

@@ -12,6 +12,7 @@ from ndsm.messages2 import Price2
 from ndsm.settings_model import unused_additions
 from ndsm_utility.game import Game
 from ndsm_utility.mechanisms.kinds import game_for
+from ndsm_utility.paying_day import PayingDay
 from ndsm_utility.settings import Settings
 from ndsm_utility.settlement import SettledDay
 from ndsm_utility.store import Record, Store
@@ -74,6 +75,9 @@ class Ledger:
 
     def days(self, first: int = 0) -> Iterator[SettledDay]:
         return game_for(self.settings, self.run).settled_days(self.store, first)
+
+    def paying_days(self) -> list[PayingDay] | None:
+        return game_for(self.settings, self.run).paying_days(self.store)
 
     def game(self) -> Game:
         """The game, as it stands where the ledger ends."""

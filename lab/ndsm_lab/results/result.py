@@ -20,8 +20,6 @@ from ndsm_lab.results.summary import RunTotals, Summary
 from ndsm_lab.system.html_table import html_table
 from ndsm_lab.system.logs import printable
 from ndsm_utility.ledger import Ledger
-from ndsm_utility.mechanisms.ndsm.endings import PayingDay, paying_days
-from ndsm_utility.mechanisms.ndsm.records import read_plan
 from ndsm_utility.settings import Settings
 
 if TYPE_CHECKING:
@@ -170,15 +168,8 @@ def load_result(folder: str | Path) -> Result:
 
 
 def _summary(tally: RunTotals, ledger: Ledger) -> Summary:
-    paying = _paying_days(ledger) if len(tally.rows) == ledger.settings.days else None
+    paying = ledger.paying_days() if len(tally.rows) == ledger.settings.days else None
     return tally.summary().model_copy(update={"refusing_pays": paying})
-
-
-def _paying_days(ledger: Ledger) -> list[PayingDay] | None:
-    if ledger.settings.protocol != 1:
-        return None
-    numbers = reversed(range(ledger.store.count("term")))
-    return paying_days((read_plan(ledger.store, ledger.settings, each) for each in numbers), ledger.settings)
 
 
 def _save_replay(folder: RunFolder, ledger: Ledger, accounts: Accounts) -> None:

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from ndsm_lab.results.accounts import DECIMALS, Account, Accounts, DayRow, DayRow2
 from ndsm_lab.results.scoring import Scored, Scoring
-from ndsm_utility.mechanisms.ndsm.endings import PayingDay
+from ndsm_utility.paying_day import PayingDay
 
 
 class GroupSummary(BaseModel):

@@ -1,32 +1,19 @@
 """The days on which refusing pays. The audit takes a plan to last for ever, and none does."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import islice
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 
 from ndsm_utility.arrays import Positions
 from ndsm_utility.mechanisms.ndsm.run_state import ActivePlan
+from ndsm_utility.paying_day import Ending, PayingDay
 from ndsm_utility.settings import Settings
 
-Ending = Literal["run", "season", "departure"]
 _ENDINGS: tuple[Ending, ...] = get_args(Ending)
 #: Of one shift's discomfort. The audit forgives rounding error on every day to come.
 _NEGLIGIBLE = 1e-5
-
-
-@dataclass(frozen=True)
-class PayingDay:
-    """While all comply, some who are asked on `day` would gain by refusing from then on."""
-
-    day: int
-    households: int
-    #: The one that gains most, its whole gain discounted to that day, and what ends next for it.
-    meter: str
-    gain: float
-    ending: Ending
 
 
 def paying_days(last_first: Iterable[ActivePlan], settings: Settings) -> list[PayingDay]:
@@ -49,26 +36,6 @@ def paying_days(last_first: Iterable[ActivePlan], settings: Settings) -> list[Pa
                 found.append(PayingDay(day, len(gaining), ids[best], most, _ENDINGS[ending[best]]))
         end, staying = min(plan.day, end), problem.demands.present
     return found[::-1]
-
-
-def in_words(days: list[PayingDay], most: int = 6) -> str:
-    """For a person. Days in a row before the same ending are told together."""
-    if not days:
-        return "Refusing pays on no day, however near an end"
-    spans: list[list[PayingDay]] = []
-    for each in days:
-        if not spans or (spans[-1][-1].day + 1, spans[-1][-1].ending) != (each.day, each.ending):
-            spans.append([])
-        spans[-1].append(each)
-    names = {"run": "the run's end", "season": "a change of season", "departure": "its own departure"}
-    parts = [
-        (f"days {first.day} to {rest[-1].day}" if rest else f"day {first.day}")
-        + f", before {names[first.ending]}"
-        for first, *rest in spans[:most]
-    ]
-    more = f"; and {sum(map(len, spans[most:])):,} more days" if spans[most:] else ""
-    gain = max(each.gain for each in days)
-    return f"Refusing would pay a household up to {gain:.3g}, once, on {'; '.join(parts)}{more}"
 
 
 def _turns_backward(plan: ActivePlan, end: int) -> Iterator[tuple[int, Positions]]:

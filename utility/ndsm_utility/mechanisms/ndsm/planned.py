@@ -11,9 +11,11 @@ from ndsm.week import WEEKDAYS
 from ndsm_utility.arrays import Bools
 from ndsm_utility.game import Asking, Game
 from ndsm_utility.mechanisms.ndsm.day import Day
+from ndsm_utility.mechanisms.ndsm.endings import paying_days
 from ndsm_utility.mechanisms.ndsm.preparation import prepare
 from ndsm_utility.mechanisms.ndsm.records import plan_record, read_day, read_plan, read_state, state_record
 from ndsm_utility.mechanisms.ndsm.run_state import ActivePlan, RunState
+from ndsm_utility.paying_day import PayingDay
 from ndsm_utility.settings import Settings
 from ndsm_utility.settlement import SettledDay
 from ndsm_utility.store import Record, Records
@@ -94,6 +96,10 @@ class PlannedNdsm(Game):
             self._state = read_state(records)
         if self.day != records.count("day"):
             raise records.damaged("its state is not that of its last day")
+
+    def paying_days(self, records: Records) -> list[PayingDay]:
+        numbers = reversed(range(records.count("term")))
+        return paying_days((read_plan(records, self.settings, number) for number in numbers), self.settings)
 
     def settled_days(self, records: Records, first: int) -> Iterator[SettledDay]:
         plan = None
