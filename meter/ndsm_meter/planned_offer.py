@@ -48,10 +48,16 @@ def terms(household: PatternHousehold, programme: Programme) -> Terms:
 
 def threat(household: PatternHousehold, programme: Programme, weekday: int) -> float:
     """What the peak price would add to the daily bill, averaged from this weekday on."""
-    rows, windows = household.rows(programme.day), programme.windows
-    period = 7 if programme.short_weekdays else len(windows)
-    kwh = 0.0
-    for row, weight in enumerate(discounted_weights(programme.discount, weekday, period)):
-        if WEEKDAYS[row] not in programme.short_weekdays:
-            kwh += weight * sum([rows[row % len(rows)][slot] for slot in windows[row % len(windows)]])
+    rows, kwh = household.rows(programme.day), 0.0
+    for row, weight, window in weighted_windows(programme, weekday):
+        kwh += weight * sum([rows[row % len(rows)][slot] for slot in window])
     return (programme.peak_price - programme.off_peak_price) * kwh
+
+
+def weighted_windows(programme: Programme, weekday: int) -> list[tuple[int, float, list[int]]]:
+    """Each weekday that is not planned as short, its weight as seen from this one, and its window."""
+    windows, short = programme.windows, programme.short_weekdays
+    weights = enumerate(discounted_weights(programme.discount, weekday, 7 if short else len(windows)))
+    return [
+        (row, weight, windows[row % len(windows)]) for row, weight in weights if WEEKDAYS[row] not in short
+    ]

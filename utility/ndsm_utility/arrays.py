@@ -17,3 +17,16 @@ Positions = NDArray[np.intp]
 def on(weekday: int, array: Floats) -> Floats:
     row: Floats = array[weekday % len(array)]
     return row
+
+
+def any_slot(mask: Bools) -> Bools:
+    """`mask.any(axis=1)`, which is three times slower on rows as short as a day."""
+    found: Bools = np.einsum("hs->h", mask.view(np.uint8)) > 0
+    return found
+
+
+def total_by_slot(load: Floats) -> Floats:
+    """`load.sum(axis=0)` to the last bit, in half the time. Both add one household after the other."""
+    is_by_household = load.flags.c_contiguous and load.shape[1] > 1
+    total: Floats = np.einsum("hs->s", load) if is_by_household else load.sum(axis=0)
+    return total

@@ -3,7 +3,8 @@
 import logging
 from collections.abc import Callable, Collection, Generator, Iterator
 from dataclasses import replace
-from itertools import repeat
+from functools import cached_property
+from itertools import compress, repeat
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ndsm_lab.hosting.placement import EXTERNAL, Placement, concentrators, own_h
 from ndsm_lab.scenario.daily_loads import FleetLoads
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_lab.simulation.choices import Choices, DayAheadChooser, PlannedChooser
+from ndsm_lab.simulation.patterns import Patterns
 from ndsm_meter import Obedient, Rational
 from ndsm_meter.concentrator import Concentrator
 from ndsm_meter.meter import Meter
@@ -31,11 +33,13 @@ from ndsm_utility.histories import Histories, own_days
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.mechanisms.kinds import game_for
 from ndsm_utility.planned.asks import Recommendations
+from ndsm_utility.planned.enrolment import Enrolling, Offering
 from ndsm_utility.question import Question
 from ndsm_utility.questions import question_for
 from ndsm_utility.settlement import SettledDay
 from ndsm_utility.store import Record
 
+_TOGETHER = "ndsm-together"
 _STEADY = {"rational": Rational(), "obedient": Obedient()}
 
 log = logging.getLogger(__name__)
@@ -52,13 +56,9 @@ class ArrayRun:
     def __init__(self, fleet: Fleet, journal: Journal = forget, overwritten: Collection[str] = ()) -> None:
         """The households whose choices will be `overwritten` are among the arrays, whatever they are."""
         faults = [fault for fault in fleet.scenario.faults if isinstance(fault, HouseholdFault)]
-        meters, apart, external = {}, set[str](), set[str]()
+        self._fleet, apart, external = fleet, set[str](), set[str]()
         for members in fleet.groups:
             group = members.group
-            behaviour = _STEADY.get(group.behaviour, _STEADY["rational"])
-            # The arrays have their days, so these need none.
-            for home in members.households(repeat("") if group.has_real_days else None):
-                meters[home.id] = Meter(home, behaviour)
             if group.behaviour not in _STEADY:
                 apart.update(members.ids)
             if group.external:
@@ -67,7 +67,7 @@ class ArrayRun:
                 apart.update(name for fault in faults for name in members.ids if fault.aims_at(name))
         apart.difference_update(overwritten)
         self._together = np.array([name not in apart for name in fleet.ids])
-        together = Placement("ndsm-together", "concentrator", [n for n in fleet.ids if n not in apart])
+        together = Placement(_TOGETHER, "concentrator", [n for n in fleet.ids if n not in apart])
         parts = {"ndsm-apart": apart - external, EXTERNAL: apart & external}
         one_by_one = [Placement(name, "concentrator", sorted(ids)) for name, ids in parts.items() if ids]
         self.settings = fleet.settings(concentrators([together] * bool(together.ids) + one_by_one))
@@ -82,14 +82,28 @@ class ArrayRun:
         ]
         self._clients: list[Machine] = [*clients]
         self._remembering = [meter for client in clients for meter in client.meters if meter.memory]
-        if together.ids:
-            self._clients.append(Concentrator(together.name, [meters[name] for name in together.ids]))
-        in_order = [meters[name] for name in fleet.ids]
-        self._chooser = (
-            PlannedChooser(in_order)
-            if self.settings.protocol == 1
-            else DayAheadChooser(in_order, FleetLoads(fleet))
-        )
+        self._chooser: PlannedChooser | DayAheadChooser
+        if self.settings.protocol == 1:
+            obedient = np.zeros_like(self._together)
+            for members in fleet.groups:
+                if members.group.behaviour == "obedient":
+                    obedient[self._directory.find(members.ids)] = True
+            self._chooser = PlannedChooser(Patterns(fleet, self._directory), obedient)
+        else:
+            self._chooser = DayAheadChooser(self._meters, FleetLoads(fleet))
+        #: Whether anybody sees the choices.
+        self._watched = True
+
+    @cached_property
+    def _meters(self) -> list[Meter]:
+        """In the roster's order, each with a steady behaviour."""
+        meters = {}
+        for members in self._fleet.groups:
+            behaviour = _STEADY.get(members.group.behaviour, _STEADY["rational"])
+            # The arrays have their days, so these need none.
+            for home in members.households(repeat("") if members.group.has_real_days else None):
+                meters[home.id] = Meter(home, behaviour)
+        return [meters[name] for name in self._fleet.ids]
 
     def record_in(self, ledger: Ledger) -> None:
         """Call it before the first day, with a new ledger of `settings`."""
@@ -97,6 +111,7 @@ class ArrayRun:
         self._histories = Histories(ledger, self._directory)
 
     def days(self) -> Iterator[SettledDay]:
+        self._watched = False
         return (step for step in self.steps() if isinstance(step, SettledDay))
 
     def steps(self) -> Iterator[Choices | SettledDay]:
@@ -144,8 +159,11 @@ class ArrayRun:
             chooser = self._chooser
             if isinstance(ask, Recommendations) and isinstance(chooser, PlannedChooser):
                 others = self._asked(replace(ask, to=ask.to & ~self._together), announced)
-                yield (choices := chooser.choices(ask, ask.to & self._together, announced))
-                answers = chooser.answer(self._carried(choices), others.answers())
+                if self._watched:
+                    yield (choices := chooser.choices(ask, ask.to & self._together, announced))
+                    answers = chooser.answer(self._carried(choices), others.answers())
+                else:
+                    answers = chooser.own_answer(ask, ask.to & self._together, announced, others.answers())
             elif isinstance(ask, Requests) and isinstance(chooser, DayAheadChooser):
                 others = self._asked(ask._replace(to=ask.to & ~self._together), announced)
                 assert isinstance(others, Round2)
@@ -171,12 +189,20 @@ class ArrayRun:
         if question.waiting.any():
             if self._histories:
                 self._histories.note(question)
+            if isinstance(chooser := self._chooser, PlannedChooser):
+                if isinstance(question, Enrolling):
+                    chooser.patterns.enrol(question, self._together)
+                elif isinstance(question, Offering):
+                    chooser.patterns.offer(question, self._together)
+            rest = []
+            if (question.waiting & self._together).any():
+                rest.append(Concentrator(_TOGETHER, list(compress(self._meters, self._together))))
             for topic, body, _ in question.ask(0):
-                self._deliver(Envelope(topic, body), question)
+                self._deliver(Envelope(topic, body), question, *rest)
         return question
 
-    def _deliver(self, envelope: Envelope, question: Question | None = None) -> None:
-        for client in self._clients:
+    def _deliver(self, envelope: Envelope, question: Question | None = None, *more: Machine) -> None:
+        for client in (*self._clients, *more):
             for topic, answer, _ in (
                 client.receive(envelope, 0) if envelope.topic in client.subscriptions else ()
             ):

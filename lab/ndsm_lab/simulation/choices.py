@@ -13,10 +13,11 @@ from ndsm.messages2 import STAKES, Event
 from ndsm.week import WEEKDAYS, weekday_of
 from ndsm_lab.scenario.daily_loads import FleetLoads
 from ndsm_lab.scenario.recording import as_mwh
-from ndsm_meter import Obedient, planned_offer, response
+from ndsm_lab.simulation.patterns import Patterns
+from ndsm_meter import Obedient, response
 from ndsm_meter.behaviour import is_worth_following
 from ndsm_meter.meter import Meter
-from ndsm_utility.arrays import Bools, Floats
+from ndsm_utility.arrays import Bools, Floats, any_slot
 from ndsm_utility.day_ahead.asks import Readings, Requests
 from ndsm_utility.planned.asks import Answers, Recommendations
 
@@ -43,14 +44,15 @@ class Choices:
 
 
 class _Chooser:
-    def __init__(self, meters: Sequence[Meter]) -> None:
-        """One for each household on the roster, in its order."""
-        self._meters = meters
-        self._obedient = np.array([type(meter.behaviour) is Obedient for meter in meters])
+    #: By household, in the roster's order.
+    _obedient: Bools
+
+    def _following(self, asked: Bools, index: Floats, pain: Floats, threat: Floats) -> Bools:
+        following: Bools = asked & (self._obedient | is_worth_following(index, pain, threat))
+        return following
 
     def _decided(self, choices: Choices) -> Choices:
-        worth = is_worth_following(choices.index, choices.discomfort, choices.threat)
-        follows = choices.asked & (self._obedient | worth)
+        follows = self._following(choices.asked, choices.index, choices.discomfort, choices.threat)
         choices.load_kwh[follows] = choices.recommended_kwh[follows]
         return choices
 
@@ -58,13 +60,23 @@ class _Chooser:
 class PlannedChooser(_Chooser):
     """Protocol 1."""
 
-    _programme: Programme | None = None
+    def __init__(self, patterns: Patterns, obedient: Bools) -> None:
+        self.patterns, self._obedient = patterns, obedient
+        self._programme: Programme | None = None
+
+    def own_answer(self, ask: Recommendations, to: Bools, programme: Programme, others: Answers) -> Answers:
+        """As if the choices were left as they are, which needs no array of everybody's loads."""
+        asked = ask.asked & to
+        following = self._following(asked, ask.index, *self._costs(ask, asked, programme))
+        refusing = np.flatnonzero(asked & ~following)
+        loads = dict(zip(refusing.tolist(), ask.desired_kwh[refusing].tolist(), strict=True))
+        return Answers(others.silent, others.load_kwh | loads)
 
     def choices(self, ask: Recommendations, to: Bools, programme: Programme) -> Choices:
         weekday, asked = weekday_of(programme.start, ask.day), ask.asked & to
         recommended = ask.desired_kwh.copy()
         recommended[asked] = ask.offered_kwh[asked]
-        pain, threat = self._costs(programme, weekday, asked, ask.desired_kwh, recommended)
+        pain, threat = self._costs(ask, asked, programme)
         window = programme.windows[weekday % len(programme.windows)]
         loads = ask.desired_kwh, recommended, ask.desired_kwh.copy()
         situation = asked, ask.index, pain, threat
@@ -72,21 +84,19 @@ class PlannedChooser(_Chooser):
 
     def answer(self, choices: Choices, others: Answers) -> Answers:
         answering = choices.to & ~choices.silent
-        differing = np.flatnonzero(answering & (choices.load_kwh != choices.recommended_kwh).any(axis=1))
+        differing = np.flatnonzero(answering & any_slot(choices.load_kwh != choices.recommended_kwh))
         loads = dict(zip(differing.tolist(), choices.load_kwh[differing].tolist(), strict=True))
         return Answers(others.silent | (choices.to & choices.silent), others.load_kwh | loads)
 
-    def _costs(
-        self, programme: Programme, weekday: int, asked: Bools, desired: Floats, recommended: Floats
-    ) -> tuple[Floats, Floats]:
+    def _costs(self, ask: Recommendations, asked: Bools, programme: Programme) -> tuple[Floats, Floats]:
         """They hold for as long as the programme does, so each is worked out when it is first needed."""
         if programme is not self._programme:
             self._programme, self._known = programme, np.full((7, 2, len(asked)), np.nan)
+        weekday = weekday_of(programme.start, ask.day)
         known = self._known[weekday if len(programme.windows) > 1 or programme.short_weekdays else 0]
-        for position in np.flatnonzero(asked & np.isnan(known[0])).tolist():
-            home = self._meters[position].pattern
-            pain = home.discomfort(desired[position].tolist(), recommended[position].tolist())
-            known[:, position] = pain, planned_offer.threat(home, programme, weekday)
+        if len(new := np.flatnonzero(asked & np.isnan(known[0]))):
+            known[0, new] = self.patterns.discomfort(weekday, new, ask.offered_kwh[new])
+            known[1, new] = self.patterns.threat(programme, weekday, new)
         pain, threat = np.where(asked, known, 0.0)
         return pain, threat
 
@@ -95,7 +105,8 @@ class DayAheadChooser(_Chooser):
     """Protocol 2."""
 
     def __init__(self, meters: Sequence[Meter], loads: FleetLoads) -> None:
-        super().__init__(meters)
+        """One meter for each household on the roster, in its order."""
+        self._obedient = np.array([type(meter.behaviour) is Obedient for meter in meters])
         homes, self._loads = [meter.household for meter in meters], loads
         self._k = np.array([home.k for home in homes]).T
         self._omega, self._shiftable = np.array([(home.omega, home.shiftable) for home in homes]).T
@@ -125,7 +136,7 @@ class DayAheadChooser(_Chooser):
         answering = choices.to & ~choices.silent
         np.copyto(others.load_mwh, self._desired_mwh, where=answering[:, None])
         others.answered[answering] = True
-        if (moved := answering & (choices.load_kwh != choices.desired_kwh).any(axis=1)).any():
+        if (moved := answering & any_slot(choices.load_kwh != choices.desired_kwh)).any():
             others.load_mwh[moved] = as_mwh(choices.load_kwh[moved], "A household")
         if (rows := answering & ask.shift & ask.households.circuit).any():
             circuit = response.on_circuit(

@@ -18,11 +18,12 @@ from ndsm_meter import Behaviour, Rational
 from ndsm_meter.concentrator import Concentrator
 from ndsm_meter.household import PatternHousehold
 from ndsm_meter.meter import Meter
+from ndsm_utility.arrays import any_slot, total_by_slot
 from ndsm_utility.cover import cover
 from ndsm_utility.deadline import Deadline
 from ndsm_utility.ledger import Ledger
-from ndsm_utility.mechanisms.ndsm import shares
-from ndsm_utility.mechanisms.ndsm.order import stable_order
+from ndsm_utility.mechanisms.ndsm import audit, rotation, shares
+from ndsm_utility.mechanisms.ndsm.order import HighestFirst, stable_order
 from ndsm_utility.utility import Utility
 from protocol_bench import Bench
 
@@ -143,3 +144,49 @@ def test_a_larger_fleet_has_longer_before_anything_is_resent(waiting, seconds):
     deadline = Deadline()
     deadline.echoed(deadline.restart("run", 0).body, 0, 10, waiting)
     assert deadline.wake_at == pytest.approx(seconds)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_shortcut_asks_just_those_that_a_whole_sort_would(seed):
+    draws, count = np.random.default_rng(seed), 3000
+    moved = draws.uniform(0, 1, (count, 2)) if seed % 2 else np.full((count, 2), 0.1)
+    added, room = (draws.uniform(-1, 1, (count, 3)), np.full(3, 30.0)) if seed > 3 else (None, np.zeros(3))
+    need = moved.sum(axis=0) * [0.4, 0.6] - 1e-6
+    shortcut, answered = HighestFirst(moved, need, added, room), 0
+    for day in range(20):
+        rank = draws.normal(size=count).round(day % 4)
+        chosen = cover(stable_order(-rank), moved, need, added, room)
+        if (asked := shortcut.asked(rank)) is not None:
+            assert (np.flatnonzero(asked).tolist(), True, False) == (sorted(chosen.asked), *chosen[1:])
+            answered += 1
+    assert answered >= (5 if seed > 3 else 19)
+
+
+def test_the_shortcut_leaves_a_need_that_is_met_to_the_last_bit_to_the_whole_sort():
+    moved, rank = np.full((3000, 1), 0.1), np.random.default_rng(1).normal(size=3000)
+    assert HighestFirst(moved, moved.cumsum()[[1500]], None, np.zeros(1)).asked(rank) is None
+
+
+@pytest.mark.parametrize("calendar", [[], ["sunday"]])
+def test_a_plan_is_the_same_without_its_shortcuts(monkeypatch, calendar):
+    loads = np.random.default_rng(2).uniform(0.7, 1.3, (20, 6)) * [1, 1, 1, 2.4, 2.5, 1]
+    households = [
+        {"name": f"h{n}", "count": 8, "load_kwh": load, "spread": 0.2, "cannot_shift": calendar * (n < 4)}
+        for n, load in enumerate(loads.tolist())
+    ]
+    scenario = Scenario(slots=6, households=households, mechanism={"discount": 0.95})
+    monkeypatch.setattr(rotation, "_MANY", 1)
+    quick = plan_of(scenario)
+    monkeypatch.setattr(rotation, "_MANY", 10**9)
+    monkeypatch.setattr(audit, "_DAYS_BETWEEN_LOOKS", 10**9)
+    slow = plan_of(scenario)
+    assert (quick.margin, quick.audit.cost) == (slow.margin, slow.audit.cost)
+    assert (quick.audit.burden == slow.audit.burden).all()
+
+
+@pytest.mark.parametrize("shape", [(1, 24), (10_000, 24), (999, 6), (300, 96), (300, 1)])
+def test_the_quick_sums_are_numpys_own(shape):
+    load = np.random.default_rng(1).lognormal(size=shape)
+    for each in (load, np.asfortranarray(load)):
+        assert (total_by_slot(each) == each.sum(axis=0)).all()
+        assert (any_slot(each > 9) == (each > 9).any(axis=1)).all()

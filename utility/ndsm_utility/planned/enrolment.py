@@ -8,7 +8,7 @@ from ndsm.messages import Demand, Enrolment, EnrolmentBatch, Message, Offer, Off
 from ndsm.tolerance import RELATIVE
 from ndsm.week import WEEKDAYS
 from ndsm.wire import Rejected
-from ndsm_utility.arrays import Floats, Positions
+from ndsm_utility.arrays import Bools, Floats, Positions
 from ndsm_utility.directory import Directory
 from ndsm_utility.goal import Demands, Offers
 from ndsm_utility.planned.asks import CallForEnrolments, CallForOffers, Enrolled
@@ -59,10 +59,14 @@ class Enrolling(Gathering):
         rows, slots = max(lengths), self.programme.slots
         desired = stacked([demand.load_kwh for demand in demands], rows, slots, "load_kwh")
         shiftable = stacked([demand.shiftable_kwh for demand in demands], rows, slots, "shiftable_kwh")
+        self.take_loads(positions, desired, shiftable)
+
+    def take_loads(self, positions: Positions, desired: Floats, shiftable: Floats) -> None:
+        """By weekday, household and slot. Raises `Rejected`, having changed nothing."""
         if (shiftable > desired * (1 + RELATIVE)).any():
             raise Rejected("impossible", "shiftable_kwh exceeds load_kwh")
         self._directory.check_capacity(positions, desired)
-        if rows > len(self._desired):
+        if len(desired) > len(self._desired):
             self._desired, self._shiftable = (
                 self._desired.repeat(7, axis=0),
                 self._shiftable.repeat(7, axis=0),
@@ -92,18 +96,28 @@ class Offering(Gathering):
         return self._offers
 
     def _offer(self, positions: Positions, terms: list[Terms]) -> None:
-        rows, offers = len(self._in_window), self._offers
+        rows = len(self._in_window)
         if any(len(each.load_kwh) != rows or len(each.discomfort) != rows for each in terms):
             raise Rejected("length", f"load_kwh and discomfort must have {rows} entries, one for each window")
         load = stacked([each.load_kwh for each in terms], rows, self.programme.slots, "load_kwh")
+        discomfort, blocked = np.array([each.discomfort for each in terms]).T, np.zeros((7, len(terms)), bool)
+        for number, each in enumerate(terms):
+            for weekday in each.cannot_shift:
+                blocked[WEEKDAYS.index(weekday), number] = True
+        self.take_terms(
+            positions, load, discomfort, np.array([each.max_discomfort for each in terms]), blocked
+        )
+
+    def take_terms(
+        self, positions: Positions, load: Floats, discomfort: Floats, most: Floats, blocked: Bools
+    ) -> None:
+        """As `Offers` holds them. Raises `Rejected`, having changed nothing."""
+        offers = self._offers
         self._check(load, self._demands.desired[:, positions], self._demands.shiftable[:, positions])
         self._directory.check_capacity(positions, load)
         offers.load[:, positions] = load
-        offers.discomfort[:, positions] = np.array([each.discomfort for each in terms]).T
-        offers.max_discomfort[positions] = [each.max_discomfort for each in terms]
-        for position, each in zip(positions.tolist(), terms, strict=True):
-            for weekday in each.cannot_shift:
-                offers.blocked[WEEKDAYS.index(weekday), position] = True
+        offers.discomfort[:, positions], offers.max_discomfort[positions] = discomfort, most
+        offers.blocked[:, positions] = blocked
         offers.made[positions], self.waiting[positions] = True, False
 
     def _check(self, load: Floats, desired: Floats, shiftable: Floats) -> None:

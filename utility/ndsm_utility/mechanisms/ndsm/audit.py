@@ -12,10 +12,15 @@ from ndsm_utility.mechanisms.ndsm.rotation import Rotation
 
 _NEGLIGIBLE = 1e-6
 _FEWEST_DAYS = 1000
+_DAYS_BETWEEN_LOOKS = 128
 
 
 class NewPeak(Exception):
     """The schedule would push a slot outside the window over the threshold."""
+
+
+class Failed(Exception):
+    """The days that are left cannot change the verdict."""
 
 
 @dataclass(frozen=True)
@@ -33,12 +38,17 @@ class Audit:
     burden: Floats
 
 
-def audit(rotation: Rotation, index: Floats, stop_if_crowded: bool = False) -> Audit:
+def audit(
+    rotation: Rotation, index: Floats, stop_if_crowded: bool = False, stop_if_failed: bool = False
+) -> Audit:
+    """Raises `NewPeak` or `Failed` only if it is told to stop."""
     problem, members = rotation.problem, rotation.members
     # Twice the days that make the rest negligible: the sums of the whole first half are then complete.
     days = max(_FEWEST_DAYS, 2 * math.ceil(math.log(_NEGLIGIBLE) / math.log(problem.discount)))
     threat = problem.threat[:, members]
-    schedule, covered, promised_too_much = _play(rotation, index, days, threat, stop_if_crowded)
+    schedule, covered, promised_too_much = _play(
+        rotation, index, days, threat, stop_if_crowded, stop_if_failed
+    )
     burden, best_gain, breached = _sum_backward(rotation, schedule, threat)
     bearable = (burden <= problem.offers.max_discomfort[members] * (1 + RELATIVE)).all()
     everyone = np.zeros(len(problem.unit))
@@ -55,7 +65,7 @@ def audit(rotation: Rotation, index: Floats, stop_if_crowded: bool = False) -> A
 
 
 def _play(
-    rotation: Rotation, index: Floats, days: int, threat: Floats, stop_if_crowded: bool
+    rotation: Rotation, index: Floats, days: int, threat: Floats, stop_if_crowded: bool, stop_if_failed: bool
 ) -> tuple[NDArray[np.uint8], bool, bool]:
     """Who is asked on each day, as bits; whether every day is covered; whether a meter would refuse."""
     problem = rotation.problem
@@ -63,14 +73,38 @@ def _play(
     highest = np.zeros_like(threat)
     covered = True
     turns = zip(range(days if len(index) else 0), rotation.turns(index, problem.first), strict=False)
-    for day, (weekday, told, asked, chosen) in turns:
-        if chosen.crowded and stop_if_crowded:
+    # A later day may yet be crowded, which the planner must hear of.
+    may_stop, borne = stop_if_failed and not (stop_if_crowded and rotation.may_crowd), np.zeros(len(index))
+    # Twice the slack, since these sums are in another order than the verdict's.
+    bearable = problem.offers.max_discomfort[rotation.members] * (1 + 2 * RELATIVE)
+    for day, (weekday, told, asked, is_covered, crowded) in turns:
+        if crowded and stop_if_crowded:
             raise NewPeak
-        covered &= chosen.covered
+        covered &= is_covered
         schedule[day] = np.packbits(asked)
         np.maximum(highest[weekday], told * asked, out=highest[weekday])
-    promised = highest / rotation.ratio * problem.discomfort[:, rotation.members]
-    return schedule, covered, bool((promised > threat * (1 + RELATIVE)).any())
+        if may_stop and day < days // 2 and (day + 1) % _DAYS_BETWEEN_LOOKS == 0:
+            borne += _burden_of(rotation, schedule, range(day + 1 - _DAYS_BETWEEN_LOOKS, day + 1))
+            if not covered or (borne > bearable).any() or _promises_too_much(rotation, highest, threat):
+                raise Failed
+    return schedule, covered, _promises_too_much(rotation, highest, threat)
+
+
+def _promises_too_much(rotation: Rotation, highest: Floats, threat: Floats) -> bool:
+    promised = highest / rotation.ratio * rotation.problem.discomfort[:, rotation.members]
+    return bool((promised > threat * (1 + RELATIVE)).any())
+
+
+def _burden_of(rotation: Rotation, schedule: NDArray[np.uint8], days: range) -> Floats:
+    """What these days add to each member's burden on the first."""
+    problem, every = rotation.problem, np.array(days)
+    asked = np.unpackbits(schedule[days.start : days.stop], axis=1, count=len(rotation.members))
+    weights = (1 - problem.discount) * problem.discount**every
+    burden = np.zeros(len(rotation.members))
+    for weekday, discomfort in enumerate(problem.discomfort[:, rotation.members]):
+        rows = (problem.first + every) % problem.period == weekday
+        burden += discomfort * np.einsum("d,dh->h", weights[rows], asked[rows])
+    return burden
 
 
 def _sum_backward(
@@ -83,8 +117,10 @@ def _sum_backward(
     heaviest = np.zeros_like(threat)
     for day in reversed(range(len(schedule) if count else 0)):
         weekday = (problem.first + day) % problem.period
-        asked = np.unpackbits(schedule[day], count=count)
-        burden = problem.discount * burden + asked * daily[weekday]
-        np.maximum(heaviest[weekday], burden * asked, out=heaviest[weekday])
+        asked = np.unpackbits(schedule[day], count=count).astype(float)
+        burden *= problem.discount
+        burden += asked * daily[weekday]
+        asked *= burden
+        np.maximum(heaviest[weekday], asked, out=heaviest[weekday])
     gains = (heaviest - threat)[heaviest > 0]
     return burden, float(gains.max()) if len(gains) else 0.0, bool((heaviest > threat * (1 + RELATIVE)).any())

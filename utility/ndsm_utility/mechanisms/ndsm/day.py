@@ -8,7 +8,7 @@ import numpy as np
 from ndsm.deviation import deviates
 from ndsm.messages import Price, State
 from ndsm.tolerance import RELATIVE, with_slack
-from ndsm_utility.arrays import Bools, Floats, Positions
+from ndsm_utility.arrays import Bools, Floats, Positions, total_by_slot
 from ndsm_utility.cover import cover
 from ndsm_utility.game import Asking
 from ndsm_utility.mechanisms.ndsm.arrears import from_refusing, with_interest
@@ -36,7 +36,7 @@ class Day:
         self.index = np.zeros(len(self.asked))
         self.index[rotation.members] = state.index / rotation.ratio[self._weekday]
         if not self._punishing:
-            self.asked[rotation.members[rotation.select(state.index, self._weekday).asked]] = True
+            self.asked[rotation.members] = rotation.turn(state.index, self._weekday).asked
 
     def play(self, run: str) -> Asking[tuple[PlayedDay, RunState]]:
         to, rounds = self._problem.demands.present, count()
@@ -55,7 +55,8 @@ class Day:
                 if deviates(load, recommended, self.window, self._mechanism.tolerance_kwh):
                     self._deviated[household] = not self._plan.outside[household]
         self._silent |= answers.silent
-        self._totals = self._actions().loads(self._plan, self.number).sum(axis=0)
+        self._loads = self._actions().loads(self._plan, self.number)
+        self._totals = total_by_slot(self._loads)
         self._punishing |= self._starts_punishment()
 
     def _call_standbys(self) -> Bools:
@@ -90,7 +91,8 @@ class Day:
         owing = (self._state.arrears > 0) & self._problem.demands.present
         charged = (at_fault | owing | self._plan.outside) & (state == "cooperating" and bool(self.window))
         actions = self._actions(charged, removed=tomorrow.removed & ~self._state.removed)
-        return PlayedDay(self._plan, price, actions, self.index[self._plan.rotation.members]), tomorrow
+        index = self.index[self._plan.rotation.members]
+        return PlayedDay(self._plan, price, actions, index, self._loads), tomorrow
 
     def _starts_punishment(self) -> bool:
         return self._mechanism.punishment != "personal" and bool(self._deviated.any())
@@ -134,7 +136,7 @@ class Day:
         today, tariff, arrears = self._state, self._problem.tariff, self._state.arrears
         if state == "cooperating" and arrears.any():
             # Those at fault and those outside pay the peak price anyway, so theirs repays nothing.
-            kwh = self._actions().loads(self._plan, self.number)[:, self.window].sum(axis=1)
+            kwh = self._loads[:, self.window].sum(axis=1)
             paid = (tariff.peak_price - tariff.off_peak_price) * kwh * ~(at_fault | self._plan.outside)
             arrears = np.maximum(arrears - paid, 0)
         if at_fault.any() and punished_until < FOR_EVER:

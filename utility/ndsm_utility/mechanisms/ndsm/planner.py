@@ -14,7 +14,7 @@ from ndsm_utility.arrays import Floats
 from ndsm_utility.game import CannotPlay
 from ndsm_utility.goal import Call, Demands, Offers, call_for, threshold_for
 from ndsm_utility.mechanism_settings import NdsmSettings
-from ndsm_utility.mechanisms.ndsm.audit import Audit, NewPeak, audit
+from ndsm_utility.mechanisms.ndsm.audit import Audit, Failed, NewPeak, audit
 from ndsm_utility.mechanisms.ndsm.problem import Problem
 from ndsm_utility.mechanisms.ndsm.rotation import Rotation
 from ndsm_utility.mechanisms.ndsm.shares import cost_of_shares, solve_shares, solve_weekly_schedule
@@ -106,7 +106,10 @@ def _best_of(
         if tried is not None and np.array_equal(shares, tried):
             continue
         tried = shares
-        candidate = _audited(problem, shares, bound, margin, owed)
+        try:
+            candidate = _audited(problem, shares, bound, margin, owed, stop_if_failed=True)
+        except Failed:
+            continue
         if candidate.audit.passed and (best is None or candidate.audit.cost < best.audit.cost):
             best = candidate
     return best
@@ -119,9 +122,11 @@ def _weekly_schedule(problem: Problem, bound: float, owed: Floats) -> Plan | Non
     return fixed if fixed and fixed.audit.passed else None
 
 
-def _audited(problem: Problem, shares: Floats, bound: float, margin: float, owed: Floats) -> Plan:
+def _audited(
+    problem: Problem, shares: Floats, bound: float, margin: float, owed: Floats, stop_if_failed: bool = False
+) -> Plan:
     rotation = Rotation(problem, shares)
-    result = audit(rotation, rotation.start(owed), stop_if_crowded=problem.call.spread == "cheapest")
+    result = audit(rotation, rotation.start(owed), problem.call.spread == "cheapest", stop_if_failed)
     return Plan(problem, shares, bound, margin, result)
 
 

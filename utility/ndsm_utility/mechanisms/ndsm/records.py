@@ -27,8 +27,8 @@ class DayActions:
         """A silent household's load is an estimate: its desired pattern."""
         weekday = plan.weekday(day)
         loads = plan.problem.desired(weekday).copy()
-        answered_request = self.flags & (ASKED | SILENT) == ASKED
-        loads[answered_request] = plan.problem.offered(weekday)[answered_request]
+        answered_request = np.flatnonzero(self.flags & (ASKED | SILENT) == ASKED)
+        loads[answered_request] = plan.problem.offered(weekday).take(answered_request, axis=0)
         loads[self.differing] = self.differing_kwh
         return loads
 
@@ -40,6 +40,8 @@ class PlayedDay:
     actions: DayActions
     #: The index that each member of the rotation was told.
     member_index: Floats
+    #: What `actions` come to, by household and slot.
+    load_kwh: Floats
 
     def record(self) -> Record:
         facts = {"term": self.plan.number, "price": self.price.model_dump()}
@@ -54,7 +56,7 @@ class PlayedDay:
             self.price,
             problem.window(weekday),
             flags,
-            load_kwh=self.actions.loads(plan, self.price.day),
+            load_kwh=self.load_kwh,
             desired_kwh=problem.desired(weekday),
             discomfort=problem.discomfort[weekday] * shifted_in(flags),
             index=index,
@@ -69,7 +71,9 @@ def read_day(records: Records, settings: Settings, day: int, plan: ActivePlan | 
     if plan is None or plan.number != facts["term"]:
         plan = read_plan(records, settings, facts["term"])
     actions = DayActions(arrays["flags"], arrays["differing"], arrays["differing_kwh"])
-    return PlayedDay(plan, Price.model_validate(facts["price"]), actions, arrays["index"])
+    return PlayedDay(
+        plan, Price.model_validate(facts["price"]), actions, arrays["index"], actions.loads(plan, day)
+    )
 
 
 def plan_record(plan: ActivePlan) -> Record:

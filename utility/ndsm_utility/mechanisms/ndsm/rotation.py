@@ -9,15 +9,20 @@ import numpy as np
 from ndsm.tolerance import RELATIVE
 from ndsm_utility.arrays import Bools, Floats, Positions
 from ndsm_utility.cover import Cover, cover
-from ndsm_utility.mechanisms.ndsm.order import stable_order
+from ndsm_utility.mechanisms.ndsm.order import HighestFirst, stable_order
 from ndsm_utility.mechanisms.ndsm.problem import Problem
+
+# Below this, sorting them all is quicker.
+_MANY = 4000
 
 
 class Turn(NamedTuple):
     weekday: int
     indices: Floats
     asked: Bools
-    cover: Cover
+    covered: bool
+    #: Somebody was passed over, as in `Cover`.
+    crowded: bool
 
 
 class Rotation:
@@ -36,11 +41,21 @@ class Rotation:
         self._tracking = problem.mechanism.selection == "tracking"
         # No schedule can honour an index outside [0, 1], so even Table II's are held there.
         self.ceiling = problem.limit[:, self.members] if self._tracking else np.ones_like(self.target)
+        # numpy compares with an array faster than with a number.
+        self._floor = np.zeros(len(self.members))
         self._always = problem.always[self.members]
         self._any_always = bool(self._always.any())
         self._next_target = np.roll(self.target, -1, axis=0)
         self._is_fixed = problem.period > 1 and bool(np.isin(shares, (0, 1)).all())
         self._tasks = [self._task(weekday) for weekday in range(problem.period)]
+        self._shortcuts = [self._shortcut(weekday) for weekday in range(problem.period)]
+        self._step = (1 - problem.discount) * self.ratio
+        self._due = problem.discount * self._next_target
+        self._even = bool((self.ratio == 1).all())
+
+    @property
+    def may_crowd(self) -> bool:
+        return any(task is not None and task[3] is not None for task in self._tasks)
 
     def start(self, owed: Floats) -> Floats:
         """The first indices, given what each household on the roster owes from earlier plans."""
@@ -52,12 +67,25 @@ class Rotation:
         beyond: Floats = (index - self.target[weekday]) * self.unit
         return beyond
 
+    def turn(self, index: Floats, weekday: int) -> Turn:
+        if (shortcut := self._shortcuts[weekday]) and (task := self._tasks[weekday]):
+            rank, available = self._rank(index, weekday), task[0]
+            if len(available) == len(index):
+                asked = shortcut.asked(rank)
+            elif (asked := shortcut.asked(rank[available])) is not None:
+                some, asked = asked, np.zeros(len(index), bool)
+                asked[available] = some
+            if asked is not None:
+                return Turn(weekday, index, asked, covered=True, crowded=False)
+        chosen, asked = self.select(index, weekday), np.zeros(len(index), bool)
+        asked[chosen.asked] = True
+        return Turn(weekday, index, asked, chosen.covered, chosen.crowded)
+
     def select(self, index: Floats, weekday: int) -> Cover:
         if (task := self._tasks[weekday]) is None:
             return Cover(self.members[:0], covered=True, crowded=False)
         available, moved, need, added, room = task
-        rank = index - self.problem.discount * self._next_target[weekday] if self._tracking else index
-        rank = -(rank / self.ratio[weekday])
+        rank = -self._rank(index, weekday)
         if self._any_always:
             rank[self._always] = -np.inf
         # The sort is stable, so ties break by meter id.
@@ -73,7 +101,8 @@ class Rotation:
         if self._tasks[weekday] is None:
             return self.hold(index, weekday)
         discount = self.problem.discount
-        moved = (index - (1 - discount) * (shifted * self.ratio[weekday])) / discount
+        moved = index - shifted * self._step[weekday]
+        moved /= discount
         if self._any_always:
             still = self._always if still is None else still | self._always
         # Dividing by the discount multiplies rounding error every day, so remove the drift.
@@ -94,11 +123,8 @@ class Rotation:
     def turns(self, index: Floats, first: int) -> Iterator[Turn]:
         """Each day from the weekday `first` on, while all comply."""
         for day in count(first):
-            weekday, asked = day % self.problem.period, np.zeros(len(index), bool)
-            chosen = self.select(index, weekday)
-            asked[chosen.asked] = True
-            yield Turn(weekday, index, asked, chosen)
-            index = self.advance(index, weekday, asked)
+            yield (turn := self.turn(index, day % self.problem.period))
+            index = self.advance(index, turn.weekday, turn.asked)
 
     def hold(self, index: Floats, weekday: int) -> Floats:
         """Tomorrow's indices after a day that changes nobody's debt."""
@@ -107,8 +133,20 @@ class Rotation:
         return self._clipped(index - self.target[weekday] + self._next_target[weekday], (weekday + 1) % 7)
 
     def _clipped(self, index: Floats, weekday: int) -> Floats:
-        clipped: Floats = np.minimum(np.maximum(index, 0), self.ceiling[weekday])
+        clipped: Floats = np.maximum(index, self._floor)
+        np.minimum(clipped, self.ceiling[weekday], out=clipped)
         return clipped
+
+    def _rank(self, index: Floats, weekday: int) -> Floats:
+        """The highest is asked first."""
+        rank = index - self._due[weekday] if self._tracking else index
+        return rank if self._even else rank / self.ratio[weekday]
+
+    def _shortcut(self, weekday: int) -> HighestFirst | None:
+        if (task := self._tasks[weekday]) is None or len(task[0]) < _MANY or self._any_always:
+            return None
+        available, moved, need, added, room = task
+        return HighestFirst(moved[available], need, None if added is None else added[available], room)
 
     def _task(self, weekday: int) -> tuple[Positions, Floats, Floats, Floats | None, Floats] | None:
         problem, peak = self.problem, self.problem.peaks[weekday]
