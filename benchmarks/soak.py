@@ -1,6 +1,6 @@
 """SIGKILLs the utility, meters and broker at random instants, and checks that nothing is lost.
 
-python benchmarks/soak.py [--kills 200] [--engine mosquitto|nats]
+python benchmarks/soak.py [--kills 200] [--engine mosquitto|nats] [--days mean|real]
 """
 
 import argparse
@@ -9,6 +9,7 @@ import random
 import subprocess
 import sys
 import tempfile
+import time
 from collections import Counter, defaultdict
 from pathlib import Path
 
@@ -20,12 +21,12 @@ from ndsm_broker.local import Engine, LocalBroker
 from ndsm_lab import Scenario, simulate
 from ndsm_lab.control.operator import Operator, operating
 from ndsm_lab.scenario.fleet import resolve
+from ndsm_lab.scenario.synthetic_homes import as_table, synthetic_kwh
 
-DAYS_FOR_EACH_KILL = 12
 
-
-def eventful(days: int) -> Scenario:
+def mean_days(folder: Path, kills: int) -> Scenario:
     """Punishments and new plans, so that kills meet both."""
+    days = 100 + 12 * kills
     return Scenario(
         days=days,
         mechanism={"discount": 0.98, "punishment": "finite", "punishment_days": 3},
@@ -38,6 +39,27 @@ def eventful(days: int) -> Scenario:
         seasons=[{"name": "summer", "start": "06-01", "end": "07-31", "peak_reduction": 0.05}],
         faults=[{"kind": "deviate", "meter": "a-*", "probability": 0.02}],
     )
+
+
+def real_days(folder: Path, kills: int) -> Scenario:
+    """Recorded and varying homes. Each restart replays the ledger, so the run is paced."""
+    days, data = 100 + 5 * kills, folder / "homes.csv"
+    data.write_text("".join(as_table(synthetic_kwh(homes=12, days=days))))
+    return Scenario(
+        days=days,
+        tariff={"peak_reduction": 0.2},
+        mechanism={"discount": 0.98, "punishment": "finite", "punishment_days": 3, "learning_days": 7},
+        network={"deadline_seconds": 60, "day_seconds": 0.015},
+        households=[
+            {"name": "a", "data": str(data), "recorded": True},
+            {"name": "b", "count": 5, "variation": 0.3},
+            {"name": "c", "count": 2, "variation": 0.3, "joins": 40, "leaves": days // 2},
+        ],
+        faults=[{"kind": "deviate", "meter": "a-*", "probability": 0.02}],
+    )
+
+
+SCENARIOS = {"mean": mean_days, "real": real_days}
 
 
 class Parts:
@@ -87,8 +109,8 @@ async def strike(parts: Parts, operator: Operator, kills: int) -> Counter[str]:
     return struck
 
 
-async def soak(folder: Path, kills: int, engine: Engine) -> bool:
-    scenario = eventful(100 + DAYS_FOR_EACH_KILL * kills)
+async def soak(folder: Path, kills: int, engine: Engine, kind: str) -> bool:
+    scenario, began = SCENARIOS[kind](folder, kills), time.monotonic()
     (folder / "scenario.toml").write_text(tomli_w.dumps(scenario.document()))
     heard: dict[int, set[str]] = defaultdict(set)
 
@@ -113,7 +135,8 @@ async def soak(folder: Path, kills: int, engine: Engine) -> bool:
     names = ("days.csv", "meters.csv")
     same = all((folder / "run" / name).read_bytes() == (clean.folder / name).read_bytes() for name in names)
     twice = sum(len(prices) > 1 for prices in heard.values())
-    print(f"{engine}: {dict(struck)} over {scenario.days} days ({clean.summary.days_by_state}).")
+    print(f"{engine}: {dict(struck)} over {scenario.days} {kind} days, in {time.monotonic() - began:.0f} s.")
+    print(f"Days: {clean.summary.days_by_state}. Deviations: {clean.summary.deviations}.")
     print(f"Results equal to the simulation's: {same}. Days priced two ways: {twice} of {len(heard)} heard.")
     return status == 0 and same and not twice
 
@@ -122,6 +145,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--engine", choices=["mosquitto", "nats"], default="mosquitto")
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        sys.exit(0 if asyncio.run(soak(Path(scratch), arguments.kills, arguments.engine)) else 1)
+    parser.add_argument("--days", choices=list(SCENARIOS), help="Default: both, one after the other.")
+    asked, passed = parser.parse_args(), True
+    for kind in [asked.days] if asked.days else SCENARIOS:
+        with tempfile.TemporaryDirectory() as scratch:
+            passed &= asyncio.run(soak(Path(scratch), asked.kills, asked.engine, kind))
+    sys.exit(not passed)

@@ -86,7 +86,7 @@ class Concentrator(Client):
         others = [(listing.names[place], load) for place, load in loads.items() if load is not None]
         size, parts = meters_per_batch(self._slots), [followed] * (len(loads) < len(listing.names))
         parts += [{"load_kwh": dict(others[start : start + size])} for start in range(0, len(others), size)]
-        heading = {"run": asked.run, "day": asked.day, "round": asked.round, "wants_packed": False}
+        heading = {"run": asked.run, "day": asked.day, "round": asked.round, "wants_packed": True}
         return [
             Envelope(self._prefix + "action", ActionBatch(**{"followed": []} | heading | part))
             for part in parts
