@@ -16,8 +16,8 @@ _DAYS, _UNTIMED = 130, 30
 def report(repeats: int = 5) -> None:
     rows = []
     for name, variation in (("Mean days", 0), ("Real days", 0.3)):
-        homes = [{"count": 200, "variation": variation, "behaviour": "obedient"}]
-        scenario = Scenario(days=_DAYS, households=homes)
+        homes = [{"count": 200, "variation": variation, "omega": 0.3, "behaviour": "obedient"}]
+        scenario = Scenario(days=_DAYS, households=homes, mechanism={"discount": 0.95})
         taken = interleaved(repeats, {each.__name__: partial(each, scenario) for each in (step_ms, day_ms)})
         times = ratios(*taken.values())
         rows.append([name, *map(spread, taken.values()), spread(times), at_most(times, 5)])
