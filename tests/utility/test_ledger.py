@@ -63,8 +63,8 @@ def test_a_damaged_ledger_is_named_and_left_as_it_is(street, tmp_path, damage):
 
 def test_a_ledger_of_a_later_format_asks_for_an_upgrade(street, tmp_path):
     path = simulate(street, tmp_path / "run").folder / "ledger.sqlite"
-    edit(path, "PRAGMA user_version = 2")
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+    edit(path, "PRAGMA user_version = 3")
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
         Ledger.read(path)
 
 

@@ -91,6 +91,7 @@ def test_a_concentrator_consults_a_subclass_of_a_built_in_behaviour_even_when_it
     scenario = Scenario(days=3, mechanism={"discount": 0.98})
     expected = simulate(scenario)
     monkeypatch.setattr("ndsm_lab.hosting.host.behaviour_for", lambda *_: Watchful())
+    monkeypatch.setattr("ndsm_lab.simulation.simulate.needs_messages", lambda fleet: True)
     result = simulate(scenario)
     assert (len(seen), sum(seen)) == (3 * 30, 3 * 8)
     assert files(result.folder) == files(expected.folder)
