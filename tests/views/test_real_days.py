@@ -77,16 +77,17 @@ def test_the_charts_are_those_of_the_result_files(street):
     assert burden["tenthShare"] == pytest.approx(sum(heaviest[:3]) / sum(heaviest))
 
 
-def test_it_is_said_loudly_when_refusing_pays(street, visit):
+def test_it_is_said_loudly_when_refusing_pays(visit):
+    easy = simulate(STREET.changed(households=[HOMES | {"omega": 0.1}]))
     # Told a tenth of their discomfort, the utility asks more of them than their threat covers.
     dear = HOMES | {"omega": 3, "behaviour": "obedient"}
     result = simulate(
         STREET.changed(households=[dear], faults=[{"kind": "misreport", "meter": "*", "factor": 0.1}])
     )
-    assert result.summary.best_gain > 0 > street.summary.best_gain
+    assert result.summary.best_gain > 0 > easy.summary.best_gain
     assert '<p class="card alarm">Refusing pays.' in write_report([RunFolder(result.folder)]).read_text()
     assert visit(result.folder).until(status="Finished", days=30)["alarm"].startswith("Refusing pays.")
-    assert read(street.folder).alarm is None
+    assert read(easy.folder).alarm is None
 
 
 def test_a_run_that_is_still_learning_claims_nothing(street):
@@ -107,7 +108,8 @@ def test_a_household_s_page_says_why_it_is_asked_or_not(refusal):
         history, history.ids.index("b-0")
     )
     dear = {"name": "b", "count": 3, "omega": 9, "cannot_shift": ["sunday"]}
-    history = read(simulate(STREET.changed(households=[HOMES, dear])).folder).history
+    result = simulate(STREET.changed(households=[HOMES, dear]))
+    history = read(result.folder).history
     text = why(history, history.ids.index("b-0"))
     assert text.startswith("It was asked on 0 of the")
     assert text.endswith("It cannot shift on Sundays.")
