@@ -32,9 +32,8 @@ def test_the_reference_has_every_public_name_with_its_arguments(package):
     for name in module.__all__:
         value = getattr(module, name)
         assert re.search(rf"`(await )?{name}[`(]", section), f"docs/api.md lacks {package}.{name}"
-        if (call := re.search(rf"^\| `(?:await )?{name}\((.*?)\)`", section, re.M)) and not re.search(
-            r"\.\.\.|^\*\*", call[1]
-        ):
+        call = re.search(rf"^\| `(?:await )?{name}\((.*?)\)`", section, re.M)
+        if call and not re.search(r"\.\.\.|^\*\*", call[1]):
             assert re.findall(r"(?:^|, )\**(\w+)", call[1]) == list(inspect.signature(value).parameters), name
 
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import signal
+import socket
 import subprocess
 import sys
 
@@ -289,3 +290,15 @@ def test_a_dask_cluster_gives_the_same_rows_without_seeing_our_files(tmp_path, m
                 assert all(row["rank"] for row in here.values())
             finally:
                 worker.kill()
+
+
+def test_a_missing_extra_or_scheduler_is_named(monkeypatch):
+    monkeypatch.setattr(playing, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
+        with pytest.raises(InputError, match="No Dask scheduler answers"):
+            compare(MEAN, dask=address)
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        with pytest.raises(InputError, match=r"ndsm\[dask\]"):
+            compare(MEAN, dask=address)

@@ -48,7 +48,7 @@ class Entry:
         """Half the width of the 95% interval of the mean."""
         if len(values := self._values(name)) < 2:
             return None
-        return round(t_95(len(values) - 1) * float(np.std(values, ddof=1)) / len(values) ** 0.5, DECIMALS)
+        return round(t_95(len(values) - 1) * float(np.std(values, ddof=1)) / math.sqrt(len(values)), DECIMALS)
 
     def row(self, swept: Sequence[str]) -> dict[str, Any]:
         row = self._heading(swept) | {"rank": self.rank, "seeds": len(self.trials)}

@@ -92,7 +92,7 @@ def _numbers(loads: Any) -> Any:
     try:
         if isinstance(loads, pd.DataFrame):
             loads = loads.to_numpy(float, na_value=np.nan)
-        numbers = np.ma.filled(np.ma.asarray(loads, float), np.nan)
+        numbers: Any = np.ma.filled(np.ma.asarray(loads, float), np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"The loads are no array of numbers ({error}). {_SHAPES}.") from None
     if np.isinf(numbers).any():
