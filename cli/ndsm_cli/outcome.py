@@ -2,9 +2,9 @@
 
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ndsm.errors import InputError, NdsmError
 from ndsm.messages import Price
@@ -66,9 +66,9 @@ def keeping_results(folder: RunFolder, all_meters: bool, report: bool = False) -
 def show_results(folder: RunFolder, all_meters: bool, report: bool = False) -> None:
     from ndsm_lab.results.result import Result
 
-    summary = Result.export(folder, all_meters).summary
-    if summary.days:
-        _show_table(summary)
+    result = Result.export(folder, all_meters)
+    if (summary := result.summary).days:
+        _show_table(summary, result.days)
     names = [name for name in ("days.csv", "meters.csv", "summary.json") if (folder.path / name).exists()]
     if report and summary.days:
         names += _write_report(folder)
@@ -91,7 +91,27 @@ def _write_report(folder: RunFolder) -> list[str]:
         return []
 
 
-def _show_table(summary: "Summary") -> None:
+def _compared(summary: "Summary", rows: Sequence[Any]) -> list[tuple[str, float | None, float | None]]:
+    """Each figure without the programme, and with it. Learning days do not count."""
+    from ndsm_lab.results.summary import Summary2
+
+    if not isinstance(summary, Summary2):
+        return [
+            ("Daily cost", summary.mean_daily_cost_unshifted, summary.mean_daily_cost),
+            ("Peak (kWh)", summary.peak_kwh_unshifted, summary.peak_kwh),
+            ("Peak-to-average ratio", summary.peak_to_average_unshifted, summary.peak_to_average),
+        ]
+    peaks = [(row.desired_peak_kwh, row.peak_kwh) for row in rows if row.state != "learning"]
+    before, after = map(max, zip(*peaks, strict=True)) if peaks else (None, None)
+    cost = "Daily cost" if summary.mechanism == "ndsm" else "Daily system cost"
+    when = ", after learning" * (len(peaks) < len(rows))
+    return [
+        (cost + when, summary.scored.unshifted, summary.scored.cost),
+        ("Peak (kWh)" + when, before, after),
+    ]
+
+
+def _show_table(summary: "Summary", rows: Sequence[Any]) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -103,11 +123,7 @@ def _show_table(summary: "Summary") -> None:
     table = Table(f"{summary.meters} meters, {days} days", box=box.SIMPLE_HEAD, pad_edge=False)
     for heading in ("Nobody shifts", "This run", "Change"):
         table.add_column(heading, justify="right")
-    for name, before, after in (
-        ("Daily cost", summary.mean_daily_cost_unshifted, summary.mean_daily_cost),
-        ("Peak (kWh)", summary.peak_kwh_unshifted, summary.peak_kwh),
-        ("Peak-to-average ratio", summary.peak_to_average_unshifted, summary.peak_to_average),
-    ):
+    for name, before, after in _compared(summary, rows):
         if before and after is not None:
             table.add_row(name, f"{before:,.3f}", f"{after:,.3f}", f"{after / before - 1:+.1%}")
     Console().print(table)

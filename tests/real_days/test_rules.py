@@ -119,3 +119,10 @@ def test_a_fleet_that_hardly_varies_is_held_under_the_threshold_as_on_mean_days(
     summary = simulate(Scenario(days=12, households=households, mechanism={"learning_days": 3})).summary
     assert (summary.scored.days_over_threshold_unshifted, summary.scored.days_over_threshold) == (9, 0)
     assert summary.scored.captured > 0.95
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_threat_of_the_learning_days_does_not_overburden_a_short_run(seed):
+    homes = [{"count": 30, "variation": 0.2}]
+    summary = simulate(Scenario(seed=seed, mechanism={"learning_days": 10}, households=homes)).summary
+    assert summary.best_gain < 0

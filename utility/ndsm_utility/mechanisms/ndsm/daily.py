@@ -11,6 +11,11 @@ from ndsm_utility.mechanism import Mechanism, Metered, Settlement, Signal, Today
 from ndsm_utility.mechanism_settings import NdsmSettings
 from ndsm_utility.mechanisms.ndsm.evidence import RunningTest
 
+#: The most of its threat that a household's burden may take. The rest allows for errors in expecting both.
+SAFE_SHARE = 0.9
+#: What a day with a window leaves of the advance.
+ADVANCE_KEPT = 0.8
+
 
 class DailyNdsm(Mechanism):
     settings: NdsmSettings
@@ -19,6 +24,8 @@ class DailyNdsm(Mechanism):
         super().__init__(settings)
         #: Discounted daily means: the discomfort borne, and what the peak price in the window would cost.
         self._burden, self._threat = np.zeros(households), np.zeros(households)
+        #: The threat of the learning days. It backs the first requests, and fades as real threats replace it.
+        self._advance = np.zeros(households)
         #: The discomfort that a household has dodged and not yet paid for, and the part not yet proved.
         self._owed, self._suspected = np.zeros(households), np.zeros(households)
         #: Requests ignored in a row.
@@ -77,13 +84,15 @@ class DailyNdsm(Mechanism):
         )
 
     def observe(self, today: Today, metered: Metered) -> None:
-        window = list(metered.signal.window)
         if metered.signal.asked is None:
             self._accuse(today, metered)
-            window = self._learning_window(today, metered)
+            self._advance = self._running(self._advance, _stake(today, self._learning_window(today, metered)))
+            return
+        window = list(metered.signal.window)
         borne = today.households.discomfort(metered.desired_kwh, metered.load_kwh, metered.followed)
         self._burden = self._running(self._burden, borne)
-        self._threat = self._threat_with(today, window)
+        self._threat = self._running(self._threat, _stake(today, window))
+        self._advance *= self.settings.discount * (ADVANCE_KEPT if window else 1)
 
     def _learning_window(self, today: Today, metered: Metered) -> list[int]:
         """The window that the day would have had. Without it, no threat would back the first requests."""
@@ -100,14 +109,13 @@ class DailyNdsm(Mechanism):
         """Each household's expected discomfort, and whether its running burden leaves room for it."""
         window = np.flatnonzero(in_window).tolist()
         discomfort = today.discomfort(window, weights)
-        most = np.minimum(self._threat_with(today, window), today.households.max_discomfort)
+        most = np.minimum(SAFE_SHARE * self._threat_with(today, window), today.households.max_discomfort)
         return discomfort, today.available & ~self._removed & (
             self._running(self._burden, discomfort) <= most
         )
 
     def _threat_with(self, today: Today, window: list[int]) -> Floats:
-        surcharge = max(today.outlook.surcharge, 0)
-        return self._running(self._threat, surcharge * today.expected_kwh[:, window].sum(axis=1))
+        return self._running(self._threat + self._advance, _stake(today, window))
 
     def _running(self, mean: Floats, value: Floats) -> Floats:
         return self.settings.discount * mean + (1 - self.settings.discount) * value
@@ -135,3 +143,9 @@ class DailyNdsm(Mechanism):
         suspected = self._suspected + discomfort * unproved
         self._suspected = suspected * (self._test.score > 0) / self.settings.discount
         return discomfort * failed + suspected * accused
+
+
+def _stake(today: Today, window: list[int]) -> Floats:
+    """What the peak price in the window is expected to cost each household."""
+    stake: Floats = max(today.outlook.surcharge, 0) * today.expected_kwh[:, window].sum(axis=1)
+    return stake
