@@ -55,11 +55,16 @@ def main() -> None:
         rational = Scenario(days=arguments.days, mechanism=mechanism)
         # As patient as the plan takes them to be.
         learner = {"behaviour": "q_learner", "parameters": {"discount": rational.mechanism.discount}}
-        groups = [group | learner for group in rational.document()["households"]]
-        seeds = range(1, arguments.seeds + 1)
+        first, *others = groups = rational.document()["households"]
+        fleets = {
+            "One learns": [first | learner | {"name": "one", "count": 1}, first | {"count": 9}, *others],
+            "All learn": [group | learner for group in groups],
+        }
         print(row(name, "Rational", [settled_figures(rational)]))
-        runs = [settled_figures(rational.changed(households=groups, seed=seed)) for seed in seeds]
-        print(row(name, "Q-learners", runs), flush=True)
+        for who, households in fleets.items():
+            seeds = range(1, arguments.seeds + 1)
+            runs = [settled_figures(rational.changed(households=households, seed=seed)) for seed in seeds]
+            print(row(name, who, runs), flush=True)
 
 
 if __name__ == "__main__":
