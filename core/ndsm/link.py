@@ -3,8 +3,10 @@
 import asyncio
 import socket
 import ssl
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from paho.mqtt.client import MQTT_LOG_ERR, Client, MQTTMessage
@@ -187,6 +189,8 @@ class Link:
         self._flush()
 
     def _flush(self) -> None:
+        if several := min(len(self._outbox), _MAX_UNACKNOWLEDGED - len(self.unacknowledged)) > 1:
+            self._cork(True)
         while (
             self._outbox and len(self.unacknowledged) < _MAX_UNACKNOWLEDGED and self._descriptor is not None
         ):
@@ -194,6 +198,8 @@ class Link:
             payload = encode(body)
             sent = self._client.publish(self._root + topic, payload, qos=1, retain=retain)
             self.unacknowledged[sent.mid] = Envelope(topic, payload, retain)
+        if several:
+            self._cork(False)
         if self._descriptor is not None and self._client.want_write():
             self._client.loop_write()
         if self._descriptor is None:
@@ -207,6 +213,12 @@ class Link:
                 self._loop.remove_writer(self._descriptor)
         if self._drained and not (self._drained.done() or self._outbox or self.unacknowledged):
             self._drained.set_result(None)
+
+    def _cork(self, corked: bool) -> None:
+        """paho writes each message by itself. Held back until the last, they wake the broker only once."""
+        if sys.platform == "linux" and isinstance(open_socket := self._client.socket(), socket.socket):
+            with suppress(OSError):  # Reading and writing notice a broken connection.
+                open_socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, corked)
 
     def _on_connect(self, _client: Client, _data: Any, _flags: Any, code: ReasonCode, _more: Any) -> None:
         if code in ("Bad user name or password", "Not authorized"):

@@ -30,3 +30,8 @@ def total_by_slot(load: Floats) -> Floats:
     is_by_household = load.flags.c_contiguous and load.shape[1] > 1
     total: Floats = np.einsum("hs->s", load) if is_by_household else load.sum(axis=0)
     return total
+
+
+def by_slot(load: Floats, rows: Positions) -> Floats:
+    """These households' loads, with each slot's side by side, as work that goes slot by slot wants them."""
+    return np.ascontiguousarray(load.take(rows, axis=0).T)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ndsm.messages import Price
 from ndsm.tariff import Tariff
 from ndsm.tolerance import with_slack
-from ndsm_utility.arrays import Bools, Floats
+from ndsm_utility.arrays import Bools, Floats, Positions
 from ndsm_utility.day_ahead.households import Households
 
 ASKED, DEVIATED, SILENT, CHARGED, REMOVED = 1, 2, 4, 8, 16
@@ -73,6 +73,8 @@ class SettledDay:
     threatens: bool
     #: What each household is paid, which its bill is net of.
     payment: Floats | None = None
+    #: Where loads repeat: those whose load is not what the plan has for them on this weekday.
+    unplanned: Positions | None = None
 
     def has(self, flag: int) -> Bools:
         return (self.flags & flag).astype(bool)

@@ -52,11 +52,16 @@ class GroupLoads:
             scenario.seed + self._number, households, days + (scenario.start - recording.first).days
         )
 
+    def _recorded(self, households: Positions, days: Positions) -> Mwh:
+        assert self._members.recording
+        mwh, (homes, dates) = self._members.recording.mwh, self._drawn(households, days)
+        return mwh.reshape(-1, mwh.shape[2]).take(np.ravel_multi_index((homes, dates), mwh.shape[:2]), axis=0)
+
     def _mwh(self, households: Positions, days: Positions) -> Mwh:
         members, group = self._members, self._members.group
         weekdays = (self._scenario.start.weekday() + days) % 7
         if members.recording:
-            mwh: Mwh = members.recording.mwh[self._drawn(households, days)]
+            mwh: Mwh = self._recorded(households, days)
             if not group.changes:
                 return mwh
             first = mwh / MWH_PER_KWH
@@ -107,8 +112,11 @@ class FleetLoads:
             (GroupLoads(fleet, number), np.array([position[name] for name in members.ids]))
             for number, members in enumerate(fleet.groups)
         ]
+        self._in_order = fleet.groups[0].ids == fleet.ids
 
     def on(self, day: int) -> Mwh:
+        if self._in_order:
+            return self._groups[0][0].on(day)
         mwh = np.empty(self._shape, "<u4")
         for loads, positions in self._groups:
             mwh[positions] = loads.on(day)

@@ -20,7 +20,7 @@ from ndsm_lab.hosting.placement import EXTERNAL, Placement, concentrators, own_h
 from ndsm_lab.scenario.daily_loads import FleetLoads
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_lab.simulation.choices import Choices, DayAheadChooser, PlannedChooser
-from ndsm_lab.simulation.patterns import Patterns
+from ndsm_lab.simulation.homes import Homes
 from ndsm_meter import Obedient, Rational
 from ndsm_meter.concentrator import Concentrator
 from ndsm_meter.meter import Meter
@@ -33,7 +33,6 @@ from ndsm_utility.histories import Histories, own_days
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.mechanisms.kinds import game_for
 from ndsm_utility.planned.asks import Recommendations
-from ndsm_utility.planned.enrolment import Enrolling, Offering
 from ndsm_utility.question import Question
 from ndsm_utility.questions import question_for
 from ndsm_utility.settlement import SettledDay
@@ -82,15 +81,12 @@ class ArrayRun:
         ]
         self._clients: list[Machine] = [*clients]
         self._remembering = [meter for client in clients for meter in client.meters if meter.memory]
-        self._chooser: PlannedChooser | DayAheadChooser
-        if self.settings.protocol == 1:
-            obedient = np.zeros_like(self._together)
-            for members in fleet.groups:
-                if members.group.behaviour == "obedient":
-                    obedient[self._directory.find(members.ids)] = True
-            self._chooser = PlannedChooser(Patterns(fleet, self._directory), obedient)
-        else:
-            self._chooser = DayAheadChooser(self._meters, FleetLoads(fleet))
+        self._homes = homes = Homes(fleet, self._directory)
+        self._chooser = (
+            PlannedChooser(homes)
+            if self.settings.protocol == 1
+            else DayAheadChooser(homes, FleetLoads(fleet))
+        )
         #: Whether anybody sees the choices.
         self._watched = True
 
@@ -189,11 +185,7 @@ class ArrayRun:
         if question.waiting.any():
             if self._histories:
                 self._histories.note(question)
-            if isinstance(chooser := self._chooser, PlannedChooser):
-                if isinstance(question, Enrolling):
-                    chooser.patterns.enrol(question, self._together)
-                elif isinstance(question, Offering):
-                    chooser.patterns.offer(question, self._together)
+            self._homes.answer(question, self._together)
             rest = []
             if (question.waiting & self._together).any():
                 rest.append(Concentrator(_TOGETHER, list(compress(self._meters, self._together))))

@@ -1,6 +1,5 @@
 """What all households face in one round, and what they do: `Meter`'s answers, worked out as arrays."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 
@@ -10,14 +9,13 @@ from ndsm.discomfort import discomfort
 from ndsm.energy import MWH_PER_KWH, metered_kwh
 from ndsm.messages import Programme
 from ndsm.messages2 import STAKES, Event
-from ndsm.week import WEEKDAYS, weekday_of
+from ndsm.week import weekday_of
 from ndsm_lab.scenario.daily_loads import FleetLoads
 from ndsm_lab.scenario.recording import as_mwh
-from ndsm_lab.simulation.patterns import Patterns
-from ndsm_meter import Obedient, response
+from ndsm_lab.simulation.homes import Homes
+from ndsm_meter import response
 from ndsm_meter.behaviour import is_worth_following
-from ndsm_meter.meter import Meter
-from ndsm_utility.arrays import Bools, Floats, any_slot
+from ndsm_utility.arrays import Bools, Floats, any_slot, by_slot
 from ndsm_utility.day_ahead.asks import Readings, Requests
 from ndsm_utility.planned.asks import Answers, Recommendations
 
@@ -44,25 +42,24 @@ class Choices:
 
 
 class _Chooser:
-    #: By household, in the roster's order.
-    _obedient: Bools
+    def __init__(self, homes: Homes) -> None:
+        self._homes = homes
 
     def _following(self, asked: Bools, index: Floats, pain: Floats, threat: Floats) -> Bools:
-        following: Bools = asked & (self._obedient | is_worth_following(index, pain, threat))
+        following: Bools = asked & (self._homes.obedient | is_worth_following(index, pain, threat))
         return following
 
     def _decided(self, choices: Choices) -> Choices:
         follows = self._following(choices.asked, choices.index, choices.discomfort, choices.threat)
-        choices.load_kwh[follows] = choices.recommended_kwh[follows]
+        rows = np.flatnonzero(follows)
+        choices.load_kwh[rows] = choices.recommended_kwh.take(rows, axis=0)
         return choices
 
 
 class PlannedChooser(_Chooser):
     """Protocol 1."""
 
-    def __init__(self, patterns: Patterns, obedient: Bools) -> None:
-        self.patterns, self._obedient = patterns, obedient
-        self._programme: Programme | None = None
+    _programme: Programme | None = None
 
     def own_answer(self, ask: Recommendations, to: Bools, programme: Programme, others: Answers) -> Answers:
         """As if the choices were left as they are, which needs no array of everybody's loads."""
@@ -95,8 +92,8 @@ class PlannedChooser(_Chooser):
         weekday = weekday_of(programme.start, ask.day)
         known = self._known[weekday if len(programme.windows) > 1 or programme.short_weekdays else 0]
         if len(new := np.flatnonzero(asked & np.isnan(known[0]))):
-            known[0, new] = self.patterns.discomfort(weekday, new, ask.offered_kwh[new])
-            known[1, new] = self.patterns.threat(programme, weekday, new)
+            known[0, new] = self._homes.discomfort(weekday, new, ask.offered_kwh[new])
+            known[1, new] = self._homes.threat(programme, weekday, new)
         pain, threat = np.where(asked, known, 0.0)
         return pain, threat
 
@@ -104,13 +101,10 @@ class PlannedChooser(_Chooser):
 class DayAheadChooser(_Chooser):
     """Protocol 2."""
 
-    def __init__(self, meters: Sequence[Meter], loads: FleetLoads) -> None:
-        """One meter for each household on the roster, in its order."""
-        self._obedient = np.array([type(meter.behaviour) is Obedient for meter in meters])
-        homes, self._loads = [meter.household for meter in meters], loads
-        self._k = np.array([home.k for home in homes]).T
-        self._omega, self._shiftable = np.array([(home.omega, home.shiftable) for home in homes]).T
-        self._blocked = np.array([[name in home.cannot_shift for home in homes] for name in WEEKDAYS])
+    def __init__(self, homes: Homes, loads: FleetLoads) -> None:
+        super().__init__(homes)
+        self._loads, self._k = loads, homes.k.T.copy()
+        self._omega, self._shiftable, self._blocked = homes.omega, homes.shiftable, homes.blocked
 
     def choices(self, ask: Requests, to: Bools, programme: Programme, event: Event) -> Choices:
         self._desired_mwh = self._loads.on(ask.day)
@@ -118,29 +112,29 @@ class DayAheadChooser(_Chooser):
         asked = ask.shift & to & ~self._blocked[weekday_of(programme.start, ask.day)]
         index, pain, threat = np.zeros((3, len(to)))
         recommended = desired.copy() if asked.any() else desired
-        if asked.any():
-            wanted, k = np.ascontiguousarray(desired[asked].T), self._k[:, asked]
+        if len(rows := np.flatnonzero(asked)):
+            wanted, k = by_slot(desired, rows), self._k.take(rows, axis=1)
             prices = event.price_per_kwh or [programme.off_peak_price] * programme.slots
-            moves = response.moves(k, self._shiftable[asked], event, prices, partial(reduce, np.minimum))
+            moves = response.moves(k, self._shiftable[rows], event, prices, partial(reduce, np.minimum))
             load = response.shifted(wanted, *moves)
-            recommended[asked] = np.array(load).T
-            pain[asked] = discomfort(k, self._omega[asked], wanted, metered_kwh(load))
-            given = {name: each[asked] for name in STAKES if (each := getattr(ask.signal, name)) is not None}
+            recommended[rows] = np.array(load).T
+            pain[rows] = discomfort(k, self._omega[rows], wanted, metered_kwh(load))
+            given = {name: each[rows] for name in STAKES if (each := getattr(ask.signal, name)) is not None}
             stakes = response.Stakes(**given)
-            index[asked], threat[asked] = response.weighed(wanted, load, pain[asked], event, prices, stakes)
+            index[rows], threat[rows] = response.weighed(wanted, load, pain[rows], event, prices, stakes)
         round = ask.round - (getattr(programme, "foresight", None) == "perfect")
         situation, loads = (asked, index, pain, threat), (desired, recommended, desired.copy())
         return self._decided(Choices(ask.day, round, to, event.window, *situation, *loads, np.zeros_like(to)))
 
     def answer(self, ask: Requests, choices: Choices, others: Readings) -> Readings:
         answering = choices.to & ~choices.silent
-        np.copyto(others.load_mwh, self._desired_mwh, where=answering[:, None])
+        np.copyto(others.load_mwh, self._desired_mwh, where=bool(answering.all()) or answering[:, None])
         others.answered[answering] = True
-        if (moved := answering & any_slot(choices.load_kwh != choices.desired_kwh)).any():
-            others.load_mwh[moved] = as_mwh(choices.load_kwh[moved], "A household")
-        if (rows := answering & ask.shift & ask.households.circuit).any():
+        if len(moved := np.flatnonzero(answering & any_slot(choices.load_kwh != choices.desired_kwh))):
+            others.load_mwh[moved] = as_mwh(choices.load_kwh.take(moved, axis=0), "A household")
+        if len(rows := np.flatnonzero(answering & ask.shift & ask.households.circuit)):
             circuit = response.on_circuit(
-                choices.desired_kwh[rows].T, choices.load_kwh[rows].T, self._shiftable[rows]
+                by_slot(choices.desired_kwh, rows), by_slot(choices.load_kwh, rows), self._shiftable[rows]
             )
             others.circuit_mwh[rows] = as_mwh(np.array(circuit).T, "A circuit")
         return others

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ndsm.energy import MOST_KWH, metered_kwh
 from ndsm.messages import Message, Programme
@@ -36,8 +37,13 @@ class Enrolling2(Gathering):
             if any(body.pattern is None for body in bodies):
                 raise Rejected("impossible", "this run plays mean days, so pattern must be given")
             self._take_patterns(positions, [body.pattern.load_kwh for body in bodies if body.pattern])
-        for name in ("shiftable", "circuit", "standby", "statements"):
-            getattr(self._homes, name)[positions] = [getattr(body, name) for body in bodies]
+        names = ("shiftable", "circuit", "standby", "statements")
+        self.take_facts(positions, **{name: [getattr(body, name) for body in bodies] for name in names})
+
+    def take_facts(self, positions: Positions, **facts: ArrayLike) -> None:
+        """As `Households` names them."""
+        for name, values in facts.items():
+            getattr(self._homes, name)[positions] = values
         self._homes.present[positions], self.waiting[positions] = True, False
 
     def answers(self) -> tuple[Households, Bools]:
@@ -77,10 +83,16 @@ class Offering2(Gathering):
     def _offer(self, positions: Positions, bodies: list[Costs]) -> None:
         if any(len(body.k) != self.programme.slots for body in bodies):
             raise Rejected("length", f"k must have {self.programme.slots} values")
-        for name in ("k", "omega", "max_discomfort"):
-            getattr(self._homes, name)[positions] = [getattr(body, name) for body in bodies]
-        for weekday, name in enumerate(WEEKDAYS):
-            self._homes.blocked[weekday, positions] = [name in body.cannot_shift for body in bodies]
+        costs = {name: [getattr(body, name) for body in bodies] for name in ("k", "omega", "max_discomfort")}
+        self.take_costs(
+            positions, [[name in body.cannot_shift for body in bodies] for name in WEEKDAYS], **costs
+        )
+
+    def take_costs(self, positions: Positions, blocked: ArrayLike, **costs: ArrayLike) -> None:
+        """As `Households` names them."""
+        for name, values in costs.items():
+            getattr(self._homes, name)[positions] = values
+        self._homes.blocked[:, positions] = blocked
         self._homes.offered[positions], self.waiting[positions] = True, False
 
     def answers(self) -> Households:

@@ -14,7 +14,7 @@ import numpy as np
 from ndsm.energy import MWH_PER_KWH
 from ndsm.messages import Stage, State
 from ndsm.messages2 import Price2
-from ndsm_utility.arrays import Bools, Floats, Mwh
+from ndsm_utility.arrays import Bools, Floats, Mwh, total_by_slot
 from ndsm_utility.day_ahead.asks import CallForCosts, CallForHouseholds, Readings, Requests
 from ndsm_utility.day_ahead.households import Households
 from ndsm_utility.day_ahead.knowledge import Knowledge
@@ -232,7 +232,7 @@ class DayAheadGame(Game):
             state="learning" if is_learning else "punishing" if settlement.punishing else state,
             price_per_kwh=prices.tolist(),
             load_kwh=total.tolist(),
-            desired_kwh=metered.desired_kwh.sum(axis=0).round(9).tolist(),
+            desired_kwh=total_by_slot(metered.desired_kwh).round(9).tolist(),
             threshold_kwh=today.threshold_kwh,
             asked=int(metered.asked.sum()),
             deviated=int((flags & DEVIATED > 0).sum()),
@@ -251,7 +251,7 @@ class DayAheadGame(Game):
 
 
 def _total_kwh(mwh: Mwh) -> Floats:
-    total: Floats = mwh.sum(axis=0, dtype=np.int64) / MWH_PER_KWH
+    total: Floats = np.einsum("hs->s", mwh, dtype=np.int64) / MWH_PER_KWH
     return total
 
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ndsm.discomfort import discomfort
-from ndsm_utility.arrays import Bools, Floats
+from ndsm_utility.arrays import Bools, Floats, by_slot
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,9 @@ class Households:
     def discomfort(self, desired_kwh: Floats, load_kwh: Floats, who: Bools) -> Floats:
         """Equation 5 by the offered costs, and 0 for all but `who`."""
         each = np.zeros(len(who))
-        if who.any():
-            each[who] = discomfort(self.k[who].T, self.omega[who], desired_kwh[who].T, load_kwh[who].T)
+        if len(rows := np.flatnonzero(who)):
+            k, desired, load = (by_slot(array, rows) for array in (self.k, desired_kwh, load_kwh))
+            each[rows] = discomfort(k, self.omega[rows], desired, load)
         return each
 
     def shift_discomfort(self, desired_kwh: Floats, window: Sequence[int], weights: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ndsm.energy import MWH_PER_KWH
 from ndsm.tolerance import with_slack
-from ndsm_utility.arrays import Bools, Floats
+from ndsm_utility.arrays import Bools, Floats, any_slot
 from ndsm_utility.day_ahead.asks import Readings
 from ndsm_utility.day_ahead.households import Households
 from ndsm_utility.mechanism import Signal
@@ -37,8 +37,8 @@ class MeterEvidence:
 
     def in_window(self) -> Bools:
         """Who was told to shift, and had load on its circuit in the window."""
-        circuit = self.readings.circuit_mwh[:, self.signal.window] / MWH_PER_KWH
-        found: Bools = self.told & (circuit > with_slack(self.tolerance_kwh)).any(axis=1)
+        circuit = self.readings.circuit_mwh.T[self.signal.window] / MWH_PER_KWH
+        found: Bools = self.told & (circuit > with_slack(self.tolerance_kwh)).any(axis=0)
         return found
 
     def desired_kwh(self, load_kwh: Floats) -> tuple[Floats, Bools]:
@@ -48,16 +48,21 @@ class MeterEvidence:
             return load_kwh, self.told
         desired, traced = load_kwh.copy(), self.told & (homes.shiftable < 1)
         # What is not on the circuit is the same share of the desired load in every slot.
-        rows = traced & homes.circuit
-        fixed = np.maximum(load_kwh[rows] - self.readings.circuit_mwh[rows] / MWH_PER_KWH, 0)
-        desired[rows] = fixed / (1 - homes.shiftable[rows, None])
-        rows = traced & ~homes.circuit
+        rows = np.flatnonzero(traced & homes.circuit)
+        load = load_kwh.take(rows, axis=0)
+        fixed = np.maximum(load - self.readings.circuit_mwh.take(rows, axis=0) / MWH_PER_KWH, 0)
+        desired[rows] = _unless_rounding(fixed / (1 - homes.shiftable[rows, None]), load)
+        rows = np.flatnonzero(traced & ~homes.circuit)
         if signal.asked is not None and signal.weights is not None:
             window = np.isin(range(load_kwh.shape[1]), signal.window)
             undone = undo_shift(load_kwh[rows], window, signal.weights, homes.shiftable[rows])
-            desired[rows] = np.maximum(undone, 0)
+            desired[rows] = _unless_rounding(np.maximum(undone, 0), load_kwh[rows])
         else:
-            traced &= ~rows
-        same = np.flatnonzero(traced)[(abs(desired[traced] - load_kwh[traced]) <= _ROUNDING_KWH).all(axis=1)]
-        desired[same] = load_kwh[same]
+            traced[rows] = False
         return desired, self.told & ~traced
+
+
+def _unless_rounding(desired_kwh: Floats, load_kwh: Floats) -> Floats:
+    same = ~any_slot(abs(desired_kwh - load_kwh) > _ROUNDING_KWH)
+    desired_kwh[same] = load_kwh[same]
+    return desired_kwh

@@ -9,7 +9,7 @@ import numpy as np
 from ndsm.energy import MWH_PER_KWH
 from ndsm.messages2 import Price2
 from ndsm.tariff import Tariff
-from ndsm_utility.arrays import Bools, Floats, Mwh
+from ndsm_utility.arrays import Bools, Floats, Mwh, any_slot
 from ndsm_utility.day_ahead.asks import Readings
 from ndsm_utility.day_ahead.households import Households
 from ndsm_utility.day_ahead.metering import MeterEvidence
@@ -67,7 +67,7 @@ class LivedDay:
         return MeterEvidence(homes, self.signal, self.readings, told & ~self.has(SILENT), tolerance_kwh)
 
     def settled(self, load_kwh: Floats, desired_kwh: Floats) -> SettledDay:
-        moved = (load_kwh != desired_kwh).any(axis=1)
+        moved = any_slot(load_kwh != desired_kwh)
         index, limit = (
             np.zeros(len(moved)) if each is None else each.astype(np.float32).astype(float)
             for each in (self.signal.burden, self.signal.threat)
@@ -135,7 +135,7 @@ def read_day(records: Records, settings: Settings, day: int, roll: Roll | None) 
 
 def _packed(name: str, mwh: Mwh) -> Arrays:
     """The rows that are not all 0, in 3 bytes a value. A fourth is listed apart for the few that need it."""
-    rows = mwh.any(axis=1) if mwh.any() else np.zeros(len(mwh), bool)
+    rows = any_slot(mwh > 0) if mwh.any() else np.zeros(len(mwh), bool)
     values = mwh[rows].ravel()
     large = np.flatnonzero(values >= 1 << 24)
     return {

@@ -62,6 +62,7 @@ class PlayedDay:
             index=index,
             limit=problem.limit[weekday] / problem.ratio[weekday],
             threatens=not problem.short[weekday],
+            unplanned=self.actions.differing,
         )
 
 

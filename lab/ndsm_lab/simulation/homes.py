@@ -1,4 +1,4 @@
-"""Protocol 1's enrolments and offers, worked out as arrays. They are a `Meter`'s to the last bit."""
+"""The enrolments and offers of steady households, worked out as arrays. They are a `Meter`'s to the last bit."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,37 +13,55 @@ from ndsm_lab.scenario.fleet import Fleet, ResolvedGroup
 from ndsm_meter.mistakes import MOST_KWH_1
 from ndsm_meter.planned_offer import weighted_windows
 from ndsm_utility.arrays import Bools, Floats, Positions, on
+from ndsm_utility.day_ahead.enrolment import Enrolling2, Offering2
 from ndsm_utility.directory import Directory
 from ndsm_utility.planned.enrolment import Enrolling, Offering
+from ndsm_utility.question import Question
 
 #: So many households' loads stay in the processor's cache.
 _AT_ONCE = 4096
 
 
-class Patterns:
+class Homes:
     """Arrays follow the roster. Whoever a question rejects is left waiting, for its meter to answer."""
 
     def __init__(self, fleet: Fleet, directory: Directory) -> None:
         self._groups = [(members, directory.find(members.ids)) for members in fleet.groups]
-        self._shiftable, self._k, self._omega = fleet.costs()
-        self._most, self._blocked = np.zeros(len(fleet.ids)), np.zeros((7, len(fleet.ids)), bool)
+        self.shiftable, self.k, self.omega = fleet.costs()
+        self._most, self.blocked = np.zeros(len(fleet.ids)), np.zeros((7, len(fleet.ids)), bool)
+        self.obedient, self._real_days = np.zeros(len(fleet.ids), bool), fleet.scenario.real_days
         for members, positions in self._groups:
+            self.obedient[positions] = members.group.behaviour == "obedient"
             home = next(members.households())
             self._most[positions] = home.max_discomfort
-            self._blocked[:, positions] = [[name in home.cannot_shift] for name in WEEKDAYS]
+            self.blocked[:, positions] = [[name in home.cannot_shift] for name in WEEKDAYS]
 
-    def enrol(self, question: Enrolling, who: Bools) -> None:
+    def answer(self, question: Question, who: Bools) -> None:
+        """Protocol 2's enrolments on mean days are left to the meters too."""
+        rows = np.flatnonzero(who & question.waiting)
+        if isinstance(question, Enrolling):
+            self._enrol(question, who)
+        elif isinstance(question, Offering):
+            self._offer(question, who)
+        elif isinstance(question, Enrolling2) and self._real_days:
+            circuit = getattr(question.programme, "evidence", None) == "circuit"
+            question.take_facts(rows, shiftable=self.shiftable[rows], circuit=circuit, standby=True)
+        elif isinstance(question, Offering2):
+            costs = {"k": self.k[rows], "omega": self.omega[rows], "max_discomfort": self._most[rows]}
+            question.take_costs(rows, self.blocked[:, rows], **costs)
+
+    def _enrol(self, question: Enrolling, who: Bools) -> None:
         loads = [(_rows(members, question.programme.day), positions) for members, positions in self._groups]
         #: By weekday, household and slot, under the latest plan.
-        self._desired = np.empty((max(rows.shape[1] for rows, _ in loads), *self._k.shape))
+        self._desired = np.empty((max(rows.shape[1] for rows, _ in loads), *self.k.shape))
         for rows, positions in loads:
             self._desired[:, positions] = rows.swapaxes(0, 1)
         for positions in _parts(who & question.waiting):
             if (desired := self._desired[:, positions]).max() <= MOST_KWH_1:
                 with suppress(Rejected):
-                    question.take_loads(positions, desired, desired * self._shiftable[positions, None])
+                    question.take_loads(positions, desired, desired * self.shiftable[positions, None])
 
-    def offer(self, question: Offering, who: Bools) -> None:
+    def _offer(self, question: Offering, who: Bools) -> None:
         programme = question.programme
         weekdays = range(len(programme.windows))
         for positions in _parts(who & question.waiting):
@@ -52,12 +70,12 @@ class Patterns:
             if load.max() <= MOST_KWH_1:
                 with suppress(Rejected):
                     question.take_terms(
-                        positions, load, pain, self._most[positions], self._blocked[:, positions]
+                        positions, load, pain, self._most[positions], self.blocked[:, positions]
                     )
 
     def discomfort(self, weekday: int, positions: Positions, load_kwh: Floats) -> Floats:
         desired = on(weekday, self._desired)[positions]
-        each: Floats = discomfort(self._k[positions].T, self._omega[positions], desired.T, load_kwh.T)
+        each: Floats = discomfort(self.k[positions].T, self.omega[positions], desired.T, load_kwh.T)
         return each
 
     def threat(self, programme: Programme, weekday: int, positions: Positions) -> Floats:
@@ -72,10 +90,10 @@ class Patterns:
         load: Floats = on(weekday, self._desired)[positions]
         if not len(targets := np.setdiff1d(np.flatnonzero(headroom > 0), window)):
             return load
-        k = self._k[positions][:, targets]
+        k = self.k[positions][:, targets]
         room = headroom[targets] * ((k == k.min(axis=1, keepdims=True)) | (programme.spread != "cheapest"))
         room = room[:1] if (room == room[0]).all() else room
-        leaving = self._shiftable[positions, None] * load[:, window]
+        leaving = self.shiftable[positions, None] * load[:, window]
         load[:, window] -= leaving
         load[:, targets] += _sums(leaving)[:, None] * (room / _sums(room)[:, None])
         return load
