@@ -1,4 +1,4 @@
-"""The enrolments and offers of steady households, worked out as arrays. They are a `Meter`'s to the last bit."""
+"""Steady households' enrolments and offers, as arrays. They are those of a `Meter` to the last bit."""
 
 from collections.abc import Iterator
 from contextlib import suppress
