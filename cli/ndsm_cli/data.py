@@ -14,7 +14,11 @@ from ndsm_data.options import ReadOptions
 def command(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE", help="Files, folders or globs: CSV, xlsx, Green Button or NEM12."),
+        typer.Argument(
+            metavar="FILE",
+            help="Files, folders or globs: CSV, TSV, text, Excel (xlsx, xlsb, xls), ods, Parquet, "
+            "Green Button, NEM12 or a log of DSMR P1 telegrams. Each may be inside .gz or .zip.",
+        ),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     *,
