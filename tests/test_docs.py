@@ -22,7 +22,15 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return re.findall(rf"^```{language}(?: title=.*?)?\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def save_files(page, folder):
+    """Saves the blocks that have a file's name as their title, and returns their texts."""
+    files = dict(re.findall(r'^```\w+ title="(.*?)"\n(.*?)^```', page.read_text("utf-8"), re.M | re.S))
+    for name, text in files.items():
+        (folder / name).write_text(text, encoding="utf-8")
+    return files.values()
 
 
 def pages_with(language):
@@ -37,19 +45,24 @@ def succeeds(command, folder):
         command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
 
 
 @pages_with("sh")
 def test_the_shell_examples_succeed(page, tmp_path):
-    succeeds(["sh", "-ec", "".join(blocks(page, "sh"))], tmp_path)
+    save_files(page, tmp_path)
+    printed = succeeds(["sh", "-ec", "".join(blocks(page, "sh"))], tmp_path)
+    if page.name == "tutorial.md":
+        for line in "".join(blocks(page, "text")).splitlines():
+            assert " ".join(line.split()) in " ".join(printed.split())
 
 
 @pages_with("python")
 def test_the_python_examples_run_and_their_tests_pass(page, tmp_path):
-    code = "\n".join(blocks(page, "python"))
-    (tmp_path / "test_page.py").write_text(code, encoding="utf-8")
-    runner = ["-m", "pytest", "-p", "no:asyncio"] if "def test_" in code else []
-    succeeds([sys.executable, *runner, "test_page.py"], tmp_path)
+    saved, code = save_files(page, tmp_path), blocks(page, "python")
+    (tmp_path / "test_page.py").write_text("\n".join(each for each in code if each not in saved), "utf-8")
+    runner = ["-m", "pytest", "-p", "no:asyncio"] if "def test_" in "".join(code) else ["test_page.py"]
+    succeeds([sys.executable, *runner], tmp_path)
 
 
 def test_the_examples_need_no_settings_of_ours(tmp_path):
