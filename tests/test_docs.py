@@ -15,7 +15,10 @@ import yaml
 
 from ndsm.schemas import schemas
 from ndsm.wire import MODELS, MODELS_2
+from ndsm_data.options import ReadOptions
 from ndsm_lab import Scenario
+from ndsm_lab.faults.base import TimedFault
+from ndsm_lab.scenario.schema import scenario_schema
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -100,6 +103,51 @@ def test_the_citation_names_this_version():
 def test_the_schemas_are_those_of_the_models():
     stored = {path.name: path.read_text(encoding="utf-8") for path in (ROOT / "docs" / "schemas").iterdir()}
     assert stored == schemas(), "Run: python -m ndsm.schemas docs/schemas"
+
+
+def tables_of(text):
+    """A schema's fields, by the title of their model."""
+    schema = json.loads(text)
+    models = [schema, *schema.get("$defs", {}).values()]
+    return {model["title"]: model["properties"] for model in models if "properties" in model}
+
+
+def test_every_field_of_every_schema_has_a_description():
+    fields = {
+        f"{model}.{name}": field
+        for text in (*schemas().values(), scenario_schema())
+        for model, table in tables_of(text).items()
+        for name, field in table.items()
+    }
+    assert {"Programme.stage", "Action2.load_kwh", "Group.spread"} < set(fields)
+    assert not [name for name, field in fields.items() if not field.get("description")], "descriptions.toml"
+
+
+def subclasses(base):
+    return [each for child in base.__subclasses__() for each in (child, *subclasses(child))]
+
+
+def test_every_scenario_key_and_every_fault_is_in_the_docs():
+    """Keys are on the scenarios' page, or on the one that it names for their table."""
+    pages = dict.fromkeys((fault.__name__ for fault in subclasses(TimedFault)), "faults.md")
+    pages |= dict.fromkeys(("P1Device", "MqttDevice", "HomeAssistant"), "devices.md")
+    pages |= {"OpenAdrDevice": "openadr.md devices.md"}
+    missing = []
+    for model, table in tables_of(scenario_schema()).items():
+        kind = table.get("kind", {}).get("const")
+        for word in [*table, kind] if kind else table:
+            reads_files = model == "Group" and word in ReadOptions.model_fields
+            names = "data.md" if reads_files else pages.get(model, "scenarios.md")
+            text = "".join((ROOT / "docs" / name).read_text("utf-8") for name in names.split())
+            if not re.search(rf'[`\[" ]{word}( =|"|\]*`)', text):
+                missing.append(f"{word} of {model} in {names}")
+    assert not missing
+
+
+def test_the_site_builds_without_a_warning(tmp_path):
+    succeeds([sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path], ROOT)
+    assert '<pre class="mermaid">' in (tmp_path / "docs" / "architecture.html").read_text("utf-8")
+    assert 'href="docs/tutorial.html"' in (tmp_path / "index.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,11 +1,13 @@
 """The JSON Schema of a scenario file, with which an editor completes and checks it."""
 
 import json
+from importlib.resources import files
 from typing import Any
 
-from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
+from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import core_schema
 
+from ndsm.described import Described
 from ndsm.settings_model import AnySpelling
 from ndsm_lab.scenario.model import Scenario
 
@@ -16,7 +18,9 @@ def scenario_schema() -> str:
     return json.dumps(heading | schema | {"description": "An ndsm scenario."}, indent=2) + "\n"
 
 
-class _ForToml(GenerateJsonSchema):
+class _ForToml(Described):
+    descriptions = files("ndsm_lab.scenario") / "descriptions.toml"
+
     def nullable_schema(self, schema: core_schema.NullableSchema) -> JsonSchemaValue:
         """TOML has no null: the key is left out."""
         return self.generate_inner(schema["schema"])
