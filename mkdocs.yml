@@ -59,8 +59,8 @@ nav:
   - Findings:
       - docs/paper.md
       - Punishments and lies: docs/punishments.md
-      - Q-learners: docs/q-learning.md
       - docs/capacity.md
-  - The code:
+  - The project:
       - docs/architecture.md
       - CONTRIBUTING.md
+      - CHANGELOG.md

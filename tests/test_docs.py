@@ -84,14 +84,15 @@ def test_the_scenarios_are_valid(page):
 @pytest.mark.parametrize("page", ["protocol.md", "protocol-2.md"])
 def test_the_example_messages_fit_their_schemas_and_models(page):
     examples = re.findall(
-        r"^```json (\w+)\n(.*?)^```", (ROOT / "docs" / page).read_text("utf-8"), re.M | re.S
+        r'^```json title="(.*?)"\n(.*?)^```', (ROOT / "docs" / page).read_text("utf-8"), re.M | re.S
     )
     models = {model.__name__.lower(): model for model in (*MODELS.values(), *MODELS_2.values())}
-    by_name = {name.replace("-", ""): text for name, text in schemas().items()}
+    by_name = schemas()
     assert len(examples) >= 8
     for name, text in examples:
-        jsonschema.validate(json.loads(text), json.loads(by_name[f"{name}.json"]))
-        assert models[name].model_validate_json(text).model_fields_set == set(json.loads(text))
+        jsonschema.validate(json.loads(text), json.loads(by_name[name]))
+        model = models[name.removesuffix(".json").replace("-", "")]
+        assert model.model_validate_json(text).model_fields_set == set(json.loads(text))
 
 
 def test_the_citation_names_this_version():
