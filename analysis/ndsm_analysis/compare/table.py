@@ -74,7 +74,7 @@ def findings(ranking: Ranking) -> list[str]:
 def _verdict(ranked: Sequence[Entry]) -> str:
     best, *rest = ranked
     if tied := [entry.label for entry in rest if entry.rank == 1]:
-        return f"{best.label} and {', '.join(tied)} share the lowest system cost."
+        return f"{', '.join([best.label, *tied[:-1]])} and {tied[-1]} share the lowest system cost."
     behind, margin = rest[0].mean("behind_best") or 0, rest[0].margin("behind_best")
     gap = f"{behind:,.4g}" + (f" ±{margin:,.2g}" if margin else "")
     close = [e.label for e in rest if (e.margin("behind_best") or 0) >= (e.mean("behind_best") or 0)]

@@ -4,13 +4,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from jinja2 import Environment, StrictUndefined
-
 from ndsm.errors import InputError
 from ndsm_lab.results.folder import RunFolder
-from ndsm_views.assets import PAGE_SCRIPTS, PAGE_STYLE, plotly_script
+from ndsm_views.assets import PAGE_SCRIPTS, PAGE_STYLE, inline_script, plotly_script, template
 from ndsm_views.report.run_section import RunSection
-from ndsm_views.wording import amount
 
 _STATIC = Path(__file__).with_name("static")
 
@@ -24,15 +21,12 @@ def write_report(
         RunSection.read(folder, name, most_for_baselines)
         for folder, name in zip(folders, _names([folder.path for folder in folders]), strict=True)
     ]
-    templates = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    templates.filters["amount"] = amount
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    page = templates.from_string(_text(_STATIC / "report.html.jinja")).render(
+    page = template(_STATIC / "report.html.jinja").render(
         sections=sections,
         facts=dict.fromkeys(fact for section in sections for fact in section.facts),
         data=[_data(section) for section in sections],
         styles=[_text(PAGE_STYLE), _text(_STATIC / "report.css")],
-        scripts=[_script(path) for path in (plotly_script(), *PAGE_SCRIPTS, _STATIC / "report.js")],
+        scripts=[inline_script(path) for path in (plotly_script(), *PAGE_SCRIPTS, _STATIC / "report.js")],
     )
     with suppress(OSError):  # Writing names the problem.
         file.parent.mkdir(parents=True, exist_ok=True)
@@ -64,7 +58,3 @@ def _names(paths: Sequence[Path]) -> list[str]:
 
 def _text(path: Path) -> str:
     return path.read_text(encoding="utf-8")
-
-
-def _script(path: Path) -> str:
-    return _text(path).replace("</script", r"<\/script")
