@@ -86,11 +86,9 @@ class Concentrator(Client):
         others = [(listing.names[place], load) for place, load in loads.items() if load is not None]
         size, parts = meters_per_batch(self._slots), [followed] * (len(loads) < len(listing.names))
         parts += [{"load_kwh": dict(others[start : start + size])} for start in range(0, len(others), size)]
-        heading = {"run": asked.run, "day": asked.day, "round": asked.round, "wants_packed": True}
-        return [
-            Envelope(self._prefix + "action", ActionBatch(**{"followed": []} | heading | part))
-            for part in parts
-        ]
+        heading: dict[str, Any] = {"run": asked.run, "day": asked.day, "round": asked.round}
+        heading |= {"followed": [], "wants_packed": True}
+        return [Envelope(self._prefix + "action", ActionBatch(**heading | part)) for part in parts]
 
     def _listing(self, ids: str, programme: Programme) -> Listing:
         if programme is not self._listed_under or len(self._listings) > _MOST_LISTINGS:
