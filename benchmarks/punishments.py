@@ -30,8 +30,8 @@ class Measured:
 async def measure(scenario: Scenario) -> Measured:
     result = await run(scenario)
     weights = DISCOUNT ** np.arange(DAYS)
-    with open_accounts(RunFolder(result.folder)) as (_, accounts):
-        daily = np.array([(day.bills + day.discomfort, day.discomfort) for day in accounts.days()])
+    with open_accounts(RunFolder(result.folder)) as (ledger, accounts):
+        daily = np.array([(day.bills + day.discomfort, day.discomfort) for day in accounts.days(ledger)])
     cost, discomfort = np.average(daily, axis=0, weights=weights)
     return Measured(
         accounts.ids, cost, discomfort, result.summary.deviations, result.summary.days_over_threshold

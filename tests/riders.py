@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from types import SimpleNamespace
 
 import numpy as np
 
@@ -63,7 +62,7 @@ class Run(ArrayRun):
 def accounts_of(scenario, ride=None):
     fleet = resolve(scenario)
     run = Run(fleet, ride)
-    return list(map(Accounts(SimpleNamespace(settings=run.settings), fleet).of, run.days()))
+    return list(map(Accounts(run.settings, fleet).of, run.days()))
 
 
 def costs(scenario, accounts):

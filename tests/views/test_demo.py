@@ -14,7 +14,7 @@ def told(result):
     """The caption after each day. No alarm may spoil the story."""
     with open_accounts(RunFolder(result.folder)) as (ledger, accounts):
         history = History(ledger, accounts, scores=True)
-        for account in accounts.days():
+        for account in accounts.days(ledger):
             history.add(account)
             assert history.alarm(history.score()) is None
             yield caption(history)

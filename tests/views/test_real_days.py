@@ -92,8 +92,8 @@ def test_it_is_said_loudly_when_refusing_pays(visit):
 
 def test_a_run_that_is_still_learning_claims_nothing(street):
     with Ledger.read(street.folder / "ledger.sqlite") as ledger:
-        history = History(ledger, accounts := Accounts(ledger, None), scores=True)
-        history.add(next(accounts.days()))
+        history = History(ledger, accounts := Accounts(ledger.settings, None), scores=True)
+        history.add(next(accounts.days(ledger)))
     assert {answer.headline for answer in verdict(history, history.score())} == {"Too early to say"}
     assert "not scored" in opening(history)["What it cost"]
     assert history.charts()["duration"] is None

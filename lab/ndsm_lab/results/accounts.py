@@ -18,6 +18,7 @@ from ndsm_lab.scenario.fleet import Fleet
 from ndsm_utility.arrays import Bools, Floats
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.planned.enrolment import ROUNDING_KWH
+from ndsm_utility.settings import Settings
 from ndsm_utility.settlement import ASKED, DEVIATED, SILENT, SettledDay, critical_peak_prices
 
 DECIMALS = 9
@@ -188,9 +189,8 @@ class Account:
 class Accounts:
     """With the fleet, discomfort is the true one. Without, and for external meters, it is as declared."""
 
-    def __init__(self, ledger: Ledger, fleet: Fleet | None) -> None:
-        self._ledger, self.ids = ledger, ledger.settings.roster.meters
-        self.settings = ledger.settings
+    def __init__(self, settings: Settings, fleet: Fleet | None) -> None:
+        self.settings, self.ids = settings, settings.roster.meters
         #: What the households really wanted, which a utility in protocol 2 can only estimate.
         self.loads = FleetLoads(fleet) if fleet and self.settings.protocol == 2 else None
         self.groups = list(fleet.groups) if fleet else []
@@ -202,11 +202,11 @@ class Accounts:
             self.group_of
         ]
 
-    def days(self, first: int = 0) -> Iterator[Account]:
-        return map(self.of, self._ledger.days(first))
+    def days(self, ledger: Ledger, first: int = 0) -> Iterator[Account]:
+        return map(self.of, ledger.days(first))
 
     def of(self, settled: SettledDay) -> Account:
-        when, desired = self._ledger.settings.date_of(settled.price.day), settled.desired_kwh
+        when, desired = self.settings.date_of(settled.price.day), settled.desired_kwh
         if self.loads:
             # A silent household was billed for an estimate, so that stands on both sides.
             known = self._known & settled.plan.present & ~settled.has(SILENT)

@@ -33,7 +33,7 @@ MOST_METER_ROWS = 1_000_000
 def open_accounts(folder: RunFolder) -> Iterator[tuple[Ledger, Accounts]]:
     """The run may still be going on."""
     with folder.read_ledger() as ledger:
-        yield ledger, Accounts(ledger, folder.fleet() if folder.scenario.exists() else None)
+        yield ledger, Accounts(ledger.settings, folder.fleet() if folder.scenario.exists() else None)
 
 
 class Result:
@@ -144,7 +144,7 @@ class Result:
             # One that is already there must not go stale beside the other files.
             if all_meters or few or (folder.path / "meters.csv").exists():
                 meters = _table(files.enter_context(folder.writing("meters.csv")), meter_columns)
-            for account in accounts.days():
+            for account in accounts.days(ledger):
                 tally.add(account)
                 if meters:
                     meters.writerows(row[: len(meter_columns)] for row in account.meter_rows())
@@ -162,7 +162,7 @@ def load_result(folder: str | Path) -> Result:
     run = RunFolder(Path(folder).expanduser().absolute())
     with open_accounts(run) as (ledger, accounts):
         tally = RunTotals(accounts, ledger.settings.days)
-        for account in accounts.days():
+        for account in accounts.days(ledger):
             tally.add(account)
         return Result(run, tally.rows, _summary(tally, ledger))
 

@@ -2,8 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator
-from types import SimpleNamespace
-from typing import cast
 
 from ndsm_lab.faults.journal import forget
 from ndsm_lab.results.accounts import Account, Accounts
@@ -21,7 +19,7 @@ def played_accounts(fleet: Fleet) -> Iterator[Account]:
 
 
 def accounts_for(fleet: Fleet) -> Accounts:
-    return Accounts(cast(Ledger, SimpleNamespace(settings=fleet.settings({}))), fleet)
+    return Accounts(fleet.settings({}), fleet)
 
 
 def played_days(fleet: Fleet) -> Iterator[SettledDay]:

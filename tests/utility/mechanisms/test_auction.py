@@ -64,7 +64,7 @@ def cost_to_the_first(scenario):
     """Its bill and true discomfort on each day."""
     fleet = resolve(scenario)
     run = ArrayRun(fleet)
-    accounts = Accounts(run, fleet)
+    accounts = Accounts(run.settings, fleet)
     return np.array([each.bills[0] + each.discomfort[0] for each in map(accounts.of, run.days())])
 
 

@@ -133,7 +133,7 @@ class LedgerTail:
             if history.days == settled_days:
                 self._look_for_score(history)
                 return
-            for account in Accounts(ledger, self.fleet).days(history.days):
+            for account in Accounts(ledger.settings, self.fleet).days(ledger, history.days):
                 history.add(account)
                 self._recent.add(account, history)
                 self.settled_days = max(self.settled_days, history.days)
@@ -153,7 +153,9 @@ class LedgerTail:
     def _begin(self, ledger: Ledger) -> History:
         self.fleet = self.folder.fleet() if self.folder.scenario.exists() else None
         cells = ledger.settings.days * len(ledger.settings.roster.meters)
-        self.history = History(ledger, Accounts(ledger, self.fleet), scores=cells <= _MOST_SCORED_CELLS)
+        self.history = History(
+            ledger, Accounts(ledger.settings, self.fleet), scores=cells <= _MOST_SCORED_CELLS
+        )
         self._recent = Recent(len(self.history.ids))
         self._on_change()
         return self.history

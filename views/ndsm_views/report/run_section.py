@@ -36,9 +36,9 @@ class RunSection:
             if not (days := ledger.settled_days()):
                 raise InputError(f"{folder.path} has no settled day yet. Report on it when it has one.")
             fleet = folder.fleet() if folder.scenario.exists() else None
-            accounts, saved = Accounts(ledger, fleet), Score.saved(folder, days)
+            accounts, saved = Accounts(ledger.settings, fleet), Score.saved(folder, days)
             history = History(ledger, accounts, scores=saved is None)
-            for account in islice(accounts.days(), days):
+            for account in islice(accounts.days(ledger), days):
                 history.add(account)
             rows = _baselines(fleet, ledger, most_for_baselines) if ledger.settings.protocol == 1 else None
             bound = lower_bound(ledger) if isinstance(rows, list) else None
