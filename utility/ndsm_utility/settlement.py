@@ -73,8 +73,9 @@ class SettledDay:
     threatens: bool
     #: What each household is paid, which its bill is net of.
     payment: Floats | None = None
-    #: Where loads repeat: those whose load is not what the plan has for them on this weekday.
+    #: Where loads repeat: those whose load is not what the plan has for them on its `plan_weekday`.
     unplanned: Positions | None = None
+    plan_weekday: int = 0
 
     def has(self, flag: int) -> Bools:
         return (self.flags & flag).astype(bool)

@@ -15,7 +15,8 @@ from ndsm.messages2 import Price2
 from ndsm.tolerance import RELATIVE, with_slack
 from ndsm_lab.scenario.daily_loads import FleetLoads
 from ndsm_lab.scenario.fleet import Fleet
-from ndsm_utility.arrays import Bools, Floats
+from ndsm_lab.scenario.spread import Costs
+from ndsm_utility.arrays import Bools, Floats, any_slot, by_slot, total_by_slot
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.planned.enrolment import ROUNDING_KWH
 from ndsm_utility.settings import Settings
@@ -119,7 +120,7 @@ class Account:
 
     @cached_property
     def desired_total_kwh(self) -> Floats:
-        totals: Floats = self.desired_kwh.sum(axis=0)
+        totals: Floats = total_by_slot(self.desired_kwh)
         return totals
 
     @property
@@ -197,10 +198,12 @@ class Accounts:
         number_of = {name: number for number, members in enumerate(self.groups) for name in members.ids}
         #: Each household's position in `groups`, or -1.
         self.group_of = np.array([number_of.get(name, -1) for name in self.ids])
-        _, self._k, self._omega = fleet.costs() if fleet else (None, np.zeros(0), np.zeros(0))
+        _, self._k, self._omega = fleet.costs() if fleet else Costs(*np.zeros((3, 0)))
         self._known = np.array([not members.group.external for members in self.groups] + [False])[
             self.group_of
         ]
+        #: A plan's number, and by its weekday what its planned shift costs each. NaN until it is needed.
+        self._planned = -1, np.zeros(0)
 
     def days(self, ledger: Ledger, first: int = 0) -> Iterator[Account]:
         return map(self.of, ledger.days(first))
@@ -210,7 +213,8 @@ class Accounts:
         if self.loads:
             # A silent household was billed for an estimate, so that stands on both sides.
             known = self._known & settled.plan.present & ~settled.has(SILENT)
-            desired = np.where(known[:, None], self.loads.on(settled.price.day) / MWH_PER_KWH, desired)
+            estimated, desired = desired, self.loads.on(settled.price.day) / MWH_PER_KWH
+            desired[~known] = estimated[~known]
         return Account(settled, when, self.ids, desired, self._discomfort(settled, desired))
 
     def costs_of(self, settled: SettledDay) -> tuple[Floats, Floats, Floats]:
@@ -223,10 +227,25 @@ class Accounts:
         return homes.shiftable * (known | homes.offered), k, omega
 
     def _discomfort(self, settled: SettledDay, desired: Floats) -> Floats:
+        if settled.unplanned is None:
+            changed = settled.has(ASKED) | (settled.discomfort != 0) | any_slot(settled.load_kwh != desired)
+            return self._worked_out(settled, desired, changed)
+        if settled.plan.number != self._planned[0]:
+            self._planned = settled.plan.number, np.full((7, len(self.ids)), np.nan)
+        known, planned = self._planned[1][settled.plan_weekday], settled.shifted
+        planned[settled.unplanned] = False
+        changed = planned & np.isnan(known)
+        new, changed[settled.unplanned] = np.flatnonzero(changed), True
+        each = self._worked_out(settled, desired, changed)
+        known[new] = each[new]
+        return np.where(planned, known, each)
+
+    def _worked_out(self, settled: SettledDay, desired: Floats, changed: Bools) -> Floats:
+        """For all but the `changed`, it is as declared."""
         each, load, price = settled.discomfort.copy(), settled.load_kwh, settled.plan.tariff.highest_price
-        changed = settled.has(ASKED) | (each != 0) | (load != desired).any(axis=1)
         if len(rows := np.flatnonzero(changed & self._known)):
-            true = discomfort(self._k[rows].T, self._omega[rows], desired[rows].T, load[rows].T, price)
+            k, wanted, had = (by_slot(array, rows) for array in (self._k, desired, load))
+            true = discomfort(k, self._omega[rows], wanted, had, price)
             # An honest declaration stands to the last bit, so results agree with and without the fleet.
             each[rows] = np.where(np.isclose(true, each[rows], RELATIVE, 0), each[rows], true)
         # In protocol 2 the others' desired load is an estimate, which cannot show that energy is missing.

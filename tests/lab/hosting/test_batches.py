@@ -22,7 +22,7 @@ from ndsm_utility.arrays import any_slot, total_by_slot
 from ndsm_utility.cover import cover
 from ndsm_utility.deadline import Deadline
 from ndsm_utility.ledger import Ledger
-from ndsm_utility.mechanisms.ndsm import audit, rotation, shares
+from ndsm_utility.mechanisms.ndsm import audit, planner, rotation, shares
 from ndsm_utility.mechanisms.ndsm.order import HighestFirst, stable_order
 from ndsm_utility.utility import Utility
 from protocol_bench import Bench
@@ -177,7 +177,9 @@ def test_a_plan_is_the_same_without_its_shortcuts(monkeypatch, calendar):
     ]
     scenario = Scenario(slots=6, households=households, mechanism={"discount": 0.95})
     monkeypatch.setattr(rotation, "_MANY", 1)
+    monkeypatch.setattr(planner, "_LARGE_FLEET", 1)
     quick = plan_of(scenario)
+    monkeypatch.setattr(planner, "_LARGE_FLEET", 10**9)
     monkeypatch.setattr(rotation, "_MANY", 10**9)
     monkeypatch.setattr(audit, "_DAYS_BETWEEN_LOOKS", 10**9)
     slow = plan_of(scenario)

@@ -71,6 +71,9 @@ def _play(
     problem = rotation.problem
     schedule = np.zeros((days, math.ceil(len(index) / 8)), np.uint8)
     highest = np.zeros_like(threat)
+    # No index below this can promise too much.
+    discomfort = problem.discomfort[:, rotation.members]
+    harmless = np.divide(threat * rotation.ratio, discomfort, out=np.zeros_like(threat), where=discomfort > 0)
     covered = True
     turns = zip(range(days if len(index) else 0), rotation.turns(index, problem.first), strict=False)
     # A later day may yet be crowded, which the planner must hear of.
@@ -82,7 +85,8 @@ def _play(
             raise NewPeak
         covered &= is_covered
         schedule[day] = np.packbits(asked)
-        np.maximum(highest[weekday], told * asked, out=highest[weekday])
+        if (told > harmless[weekday]).any():
+            np.maximum(highest[weekday], told * asked, out=highest[weekday])
         if may_stop and day < days // 2 and (day + 1) % _DAYS_BETWEEN_LOOKS == 0:
             borne += _burden_of(rotation, schedule, range(day + 1 - _DAYS_BETWEEN_LOOKS, day + 1))
             if not covered or (borne > bearable).any() or _promises_too_much(rotation, highest, threat):

@@ -1,9 +1,9 @@
 """From enrolments to the cheapest plan that passes the audit."""
 
-import itertools
 import math
-from collections.abc import Generator, Iterable
+from collections.abc import Generator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,10 +17,18 @@ from ndsm_utility.mechanism_settings import NdsmSettings
 from ndsm_utility.mechanisms.ndsm.audit import Audit, Failed, NewPeak, audit
 from ndsm_utility.mechanisms.ndsm.problem import Problem
 from ndsm_utility.mechanisms.ndsm.rotation import Rotation
-from ndsm_utility.mechanisms.ndsm.shares import cost_of_shares, solve_shares, solve_weekly_schedule
+from ndsm_utility.mechanisms.ndsm.shares import (
+    Solver,
+    cost_of_shares,
+    on_another_core,
+    solve_shares,
+    solve_weekly_schedule,
+)
 
 # At a low discount a whole margin is a large step, which can pass over every sound plan.
 _FINE_MARGINS = (0, 0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 2, 3)
+#: From here on, the next margin's shares are solved while these are audited.
+_LARGE_FLEET = 20_000
 
 
 class NoSoundPlan(InputError, CannotPlay):
@@ -84,9 +92,9 @@ def _cheapest(problem: Problem, owed: Floats) -> Plan:
         if not chosen.audit.covered:
             raise NoSoundPlan("the moved load does not fit under the threshold")
         return chosen
-    whole = ((2**power, solve_shares(problem, 2**power)) for power in range(15))
-    fine = ((margin, solve_shares(problem, margin, every_weekday=True)) for margin in _FINE_MARGINS)
-    best = _best_of(problem, bound, owed, itertools.chain([(0, shares)], whole))
+    whole = [(2**power, partial(solve_shares, problem, 2**power)) for power in range(15)]
+    fine = [(margin, partial(solve_shares, problem, margin, every_weekday=True)) for margin in _FINE_MARGINS]
+    best = _best_of(problem, bound, owed, [(0, lambda: shares), *whole])
     best = best or _best_of(problem, bound, owed, fine)
     best = best or _weekly_schedule(problem, bound, owed)
     if best is None:
@@ -95,17 +103,21 @@ def _cheapest(problem: Problem, owed: Floats) -> Plan:
 
 
 def _best_of(
-    problem: Problem, bound: float, owed: Floats, shares_by_margin: Iterable[tuple[float, Floats | None]]
+    problem: Problem, bound: float, owed: Floats, solvers: list[tuple[float, Solver]]
 ) -> Plan | None:
     best: Plan | None = None
     tried: Floats | None = None
-    for margin, shares in shares_by_margin:
+    ahead: Solver | None = None
+    for number, (margin, solve) in enumerate(solvers):
+        shares, ahead = (ahead or solve)(), None
         # Lower caps only cost more, so stop once even their shares cannot beat the best schedule.
         if shares is None or (best and cost_of_shares(problem, shares) >= best.audit.cost * (1 - 1e-6)):
             break
         if tried is not None and np.array_equal(shares, tried):
             continue
         tried = shares
+        if len(owed) >= _LARGE_FLEET and number + 1 < len(solvers):
+            ahead = on_another_core(solvers[number + 1][1])
         try:
             candidate = _audited(problem, shares, bound, margin, owed, stop_if_failed=True)
         except Failed:

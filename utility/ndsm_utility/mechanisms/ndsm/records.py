@@ -63,6 +63,7 @@ class PlayedDay:
             limit=problem.limit[weekday] / problem.ratio[weekday],
             threatens=not problem.short[weekday],
             unplanned=self.actions.differing,
+            plan_weekday=weekday,
         )
 
 

@@ -1,5 +1,8 @@
 """Linear programme (10): how often each household shifts."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
 import highspy
 import numpy as np
 
@@ -11,6 +14,8 @@ _NEGLIGIBLE = 1e-11
 _MOST_IN_A_ROTA = 20
 # With only a few rows, a cold start of the simplex method takes quadratic time in the columns.
 _MOST_FOR_SIMPLEX = 20_000
+
+Solver = Callable[[], Floats | None]
 
 
 def solve_shares(problem: Problem, margin: float = 0, every_weekday: bool = False) -> Floats | None:
@@ -36,6 +41,14 @@ def solve_shares(problem: Problem, margin: float = 0, every_weekday: bool = Fals
         return None
     shares[:, candidates] = np.where(solution > _NEGLIGIBLE, np.minimum(solution, 1), 0)[:, kind_of]
     return shares
+
+
+def on_another_core(solve: Solver) -> Solver:
+    """Starts it, and returns what waits for its shares."""
+    with_one_thread = ThreadPoolExecutor(1)
+    solving = with_one_thread.submit(solve)
+    with_one_thread.shutdown(wait=False)
+    return solving.result
 
 
 def solve_weekly_schedule(problem: Problem) -> Floats | None:
