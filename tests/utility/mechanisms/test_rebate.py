@@ -110,3 +110,16 @@ def test_with_no_response_baselines_err_as_measured_apart(
     london_year, method, adjustment, measured_on_601_homes
 ):
     assert errors(london_year, method, adjustment) == pytest.approx(measured_on_601_homes, abs=1.5)
+
+
+@pytest.mark.parametrize("evidence", ["circuit", "whole_house"])
+def test_events_end_with_the_cold_spell(evidence):
+    cold_spell = [{"day": 8, "scale": 1.7}, {"day": 12, "scale": 1}]
+    scenario = Scenario(
+        days=30,
+        tariff={"threshold_kwh": 15},
+        mechanism={"kind": "rebate", "learning_days": 7, "evidence": evidence},
+        households=[{"count": 12, "variation": 0.05, "changes": cold_spell}],
+    )
+    paid = [row.day for row in simulate(scenario).days if row.payment]
+    assert paid and max(paid) < 20

@@ -42,7 +42,11 @@ class MeterEvidence:
         return found
 
     def desired_kwh(self, load_kwh: Floats) -> tuple[Floats, Bools]:
-        """The loads without the signal, and for whom the evidence cannot tell."""
+        """The loads without the signal, and who was asked and left no trace of that load.
+
+        After an invitation to all, a whole-house total stands as it is. Leaving those days out would freeze
+        the forecast, and every later day would be an event.
+        """
         homes, signal = self.households, self.signal
         if not self.told.any():
             return load_kwh, self.told
@@ -59,7 +63,7 @@ class MeterEvidence:
             desired[rows] = _unless_rounding(np.maximum(undone, 0), load_kwh[rows])
         else:
             traced[rows] = False
-        return desired, self.told & ~traced
+        return desired, self.told & ~traced & (signal.asked is not None)
 
 
 def _unless_rounding(desired_kwh: Floats, load_kwh: Floats) -> Floats:
