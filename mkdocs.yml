@@ -59,6 +59,7 @@ nav:
   - Findings:
       - docs/paper.md
       - Punishments and lies: docs/punishments.md
+      - Q-learners: docs/q-learning.md
       - docs/capacity.md
   - The project:
       - docs/architecture.md
