@@ -66,7 +66,8 @@ class CatchUp:
         return out
 
     def _asked_by(self, question: Question) -> list[Memory]:
-        names = getattr(question, "meters", self.meters)
+        """A packed batch lists nobody by name, so it waits for them all."""
+        names = getattr(question, "meters", None) or self.meters
         return [self.meters[name][1] for name in names if name in self.meters]
 
     def _requests(self, behind: Iterable[Memory]) -> Iterator[Envelope]:
