@@ -1,8 +1,9 @@
 """The meters that a concentrator's batches list day after day, and what it has learnt of them."""
 
 from collections.abc import Mapping, Sequence
+from math import inf
 
-from ndsm_meter.behaviour import Obedient, Rational, is_worth_following
+from ndsm_meter.behaviour import Obedient, Rational
 from ndsm_meter.meter import Meter, RoundContext
 
 
@@ -15,22 +16,24 @@ class Listing:
         self._strangers = [place for place in range(len(names)) if place not in self._meters]
         # A subclass may do otherwise, so it is consulted.
         kinds = {place: type(meter.behaviour) for place, meter in self._meters.items()}
-        self._rational = {place for place, kind in kinds.items() if kind is Rational}
         self._consulted = [place for place, kind in kinds.items() if kind not in (Rational, Obedient)]
-        #: By weekday and place: a rational household's discomfort and threat.
-        self._stakes: list[dict[int, tuple[float, float]]] = [{} for _ in range(7)]
+        #: By weekday and place: an index up to which it surely follows. Only above that is its meter asked.
+        sure = [-inf if kinds.get(place) is Rational else inf for place in range(len(names))]
+        self._sure = [sure[:] for _ in range(7)]
 
     def exceptions(
         self, context: RoundContext, shift: Sequence[int], index: Sequence[float]
     ) -> dict[int, list[float] | None]:
         """By place, the loads that are not as recommended, and None for silence. `shift` has places."""
         loads: dict[int, list[float] | None] = dict.fromkeys(self._strangers)
-        asked, stakes = set(shift), self._stakes[context.weekday]
-        weighing = asked & self._rational
-        for place in weighing.difference(stakes):
-            stakes[place] = self._meters[place].costs_of_offer(context)[1:]
-        refusing = [place for place in weighing if not is_worth_following(index[place], *stakes[place])]
-        for place in sorted(self._consulted + refusing):
+        sure = self._sure[context.weekday]
+        doubtful = [place for place in shift if index[place] > sure[place]]
+        for place in doubtful:
+            _, discomfort, threat = self._meters[place].costs_of_offer(context)
+            if threat > 0:  # The rule's slack covers this quotient's rounding.
+                sure[place] = threat / discomfort if discomfort else inf
+        asked = set(shift if self._consulted else doubtful)
+        for place in sorted(self._consulted + doubtful):
             load, exactly = self._meters[place].act(context, place in asked, index[place])
             if not exactly:
                 loads[place] = load

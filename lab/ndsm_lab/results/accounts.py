@@ -100,6 +100,7 @@ class Account:
     ids: list[str]
     #: By household and slot: what each would have used had it been left alone.
     desired_kwh: Floats
+    desired_total_kwh: Floats
     discomfort: Floats
 
     @property
@@ -117,11 +118,6 @@ class Account:
         if not isinstance(settled.price, Price2):
             return settled.shifted
         return (self.discomfort > 0) & ~settled.has(DEVIATED)
-
-    @cached_property
-    def desired_total_kwh(self) -> Floats:
-        totals: Floats = total_by_slot(self.desired_kwh)
-        return totals
 
     @property
     def is_over_threshold(self) -> bool:
@@ -204,6 +200,8 @@ class Accounts:
         ]
         #: A plan's number, and by its weekday what its planned shift costs each. NaN until it is needed.
         self._planned = -1, np.zeros(0)
+        #: The desired load by slot, for each plan and weekday.
+        self._totals: dict[tuple[int, int], Floats] = {}
 
     def days(self, ledger: Ledger, first: int = 0) -> Iterator[Account]:
         return map(self.of, ledger.days(first))
@@ -215,7 +213,21 @@ class Accounts:
             known = self._known & settled.plan.present & ~settled.has(SILENT)
             estimated, desired = desired, self.loads.on(settled.price.day) / MWH_PER_KWH
             desired[~known] = estimated[~known]
-        return Account(settled, when, self.ids, desired, self._discomfort(settled, desired))
+        return Account(
+            settled,
+            when,
+            self.ids,
+            desired,
+            self._total(settled, desired),
+            self._discomfort(settled, desired),
+        )
+
+    def _total(self, settled: SettledDay, desired: Floats) -> Floats:
+        if settled.unplanned is None:
+            return total_by_slot(desired)
+        if (key := (settled.plan.number, settled.plan_weekday)) not in self._totals:
+            self._totals[key] = total_by_slot(desired)
+        return self._totals[key]
 
     def costs_of(self, settled: SettledDay) -> tuple[Floats, Floats, Floats]:
         """In protocol 2: each household's shiftable share, `k` and `omega`."""

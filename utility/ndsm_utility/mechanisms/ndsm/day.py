@@ -117,12 +117,14 @@ class Day:
         return candidates[chosen.asked] if chosen.covered else None
 
     def _actions(self, charged: Bools | bool = False, removed: Bools | bool = False) -> DayActions:
-        flags = ASKED * self.asked + DEVIATED * self._deviated + SILENT * self._silent
-        flags += CHARGED * charged + REMOVED * removed
+        flags = np.zeros(len(self.asked), np.uint8)
+        marked = self.asked, self._deviated, self._silent, charged, removed
+        for flag, who in zip((ASKED, DEVIATED, SILENT, CHARGED, REMOVED), marked, strict=True):
+            flags += np.uint8(flag) * who
         differing = sorted(self._differing)
         loads = np.array([self._differing[household] for household in differing], float)
         slots = self._desired.shape[1]
-        return DayActions(flags.astype(np.uint8), np.array(differing, np.intp), loads.reshape(-1, slots))
+        return DayActions(flags, np.array(differing, np.intp), loads.reshape(-1, slots))
 
     def _prices(self, state: State) -> Floats:
         """Equation 3, and the peak price throughout the window unless all cooperate."""
