@@ -8,8 +8,10 @@ from ndsm_lab.scenario.fleet import resolve
 from ndsm_lab.simulation import simulate as simulation
 from ndsm_lab.simulation.arrays import ArrayRun, needs_messages
 from ndsm_lab.simulation.choices import Choices
+from ndsm_utility.mechanisms.ndsm.planner import NoSoundPlan
 
 KINDS = ["ndsm"] * 5 + ["flat", "time_of_use", "critical_peak", "rebate", "auction"]
+WITHOUT_A_PLAN = {23}
 
 
 def random_scenario(seed):
@@ -52,15 +54,23 @@ def random_scenario(seed):
     )
 
 
+def played(scenario):
+    """Its files and strikes, or why it has no plan."""
+    try:
+        result = simulate(scenario)
+    except NoSoundPlan as failure:
+        return str(failure)
+    return files(result.folder), result.strikes
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_arrays_give_the_bytes_that_messages_give(seed, monkeypatch):
     scenario = random_scenario(seed)
     assert not needs_messages(resolve(scenario))
-    by_arrays = simulate(scenario)
+    by_arrays = played(scenario)
     monkeypatch.setattr(simulation, "needs_messages", lambda fleet: True)
-    by_messages = simulate(scenario)
-    assert files(by_arrays.folder) == files(by_messages.folder)
-    assert by_arrays.strikes == by_messages.strikes
+    assert by_arrays == played(scenario)
+    assert isinstance(by_arrays, str) == (seed in WITHOUT_A_PLAN)
 
 
 @pytest.mark.parametrize("variation", [0, 0.3])
