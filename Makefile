@@ -8,7 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 run: .venv/.product .venv/.mosquitto
 	$(BIN)/ndsm run $(ARGS)
 
+# Tests start thousands of processes, which would each compile the source where Python may not keep bytecode.
 test: .venv/.dev
+	@$(BIN)/python -m compileall -q core/ndsm */ndsm_*
 	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
 
 lint: .venv/.dev

@@ -21,7 +21,7 @@ def one_of_each(discount, blocked=((), (), ()), **mechanism):
 
 def plan_of(scenario):
     survey = OfflineEnrolment(resolve(scenario))
-    return survey.carry_out(plan_or_advise(survey.brief))
+    return survey.carry_out(plan_or_advise(survey.inputs))
 
 
 def by_meter(result):

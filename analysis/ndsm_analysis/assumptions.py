@@ -27,32 +27,32 @@ class Breaches:
     second: Bools
 
 
-def equation_6_breaches(study: DayZero, plan: Plan) -> Breaches:
+def equation_6_breaches(day_zero: DayZero, plan: Plan) -> Breaches:
     """With a longer window, its whole load stands for the peak slot's."""
     problem = plan.problem
     first, second = (np.zeros_like(problem.demands.present) for _ in range(2))
     for weekday, (peak, discomfort) in enumerate(
-        zip(problem.peaks, study.true_discomfort(problem), strict=True)
+        zip(problem.peaks, day_zero.true_discomfort(problem), strict=True)
     ):
         movers, surcharge = (peak.moved > 0).any(axis=1), problem.surcharge[weekday]
         if movers.any():
             shifters = typical_shifters(peak.need - peak.slack, peak.moved[movers])
             first |= movers & (discomfort >= surcharge.sum() / shifters * (1 - RELATIVE))
-            second |= movers & (study.omega <= surcharge * (1 + RELATIVE))
+            second |= movers & (day_zero.omega <= surcharge * (1 + RELATIVE))
     return Breaches(first, second)
 
 
-def assumptions(study: DayZero, plan: Plan, breaches: Breaches) -> list[Assumption]:
+def assumptions(day_zero: DayZero, plan: Plan, breaches: Breaches) -> list[Assumption]:
     return [
         _one_peak_slot(plan),
         _of_each_household(
-            study,
+            day_zero,
             "equation_6_first",
             "Equation 6, first part: a shift costs less than the fleet saves for each shifter",
             breaches.first,
         ),
         _of_each_household(
-            study,
+            day_zero,
             "equation_6_second",
             "Equation 6, second part: omega exceeds a household's own surcharge",
             breaches.second,
@@ -69,9 +69,9 @@ def _one_peak_slot(plan: Plan) -> Assumption:
     return Assumption("equation_4", claim, set(sizes) == {1}, f"{count} are")
 
 
-def _of_each_household(study: DayZero, key: str, claim: str, failing: Bools) -> Assumption:
-    count, present = int(failing.sum()), int(study.brief.demands.present.sum())
-    example = f", such as {study.fleet.ids[failing.argmax()]}" if count else ""
+def _of_each_household(day_zero: DayZero, key: str, claim: str, failing: Bools) -> Assumption:
+    count, present = int(failing.sum()), int(day_zero.inputs.demands.present.sum())
+    example = f", such as {day_zero.fleet.ids[failing.argmax()]}" if count else ""
     return Assumption(key, claim, not count, f"{count:,} of {present:,} households fail it{example}")
 
 

@@ -25,8 +25,10 @@ class Baseline(NamedTuple):
 
 def baselines(fleet: Fleet, ledger: Ledger) -> list[Baseline]:
     """The rows of `compare`. Planning is the slow part, so the run's own plan is used where it can be."""
-    study, first = DayZero(fleet), read_plan(ledger.store, ledger.settings, 0)
-    return [_planned(study, first) if key == "ndsm" else _of(stationary_row(study, key)) for key in NAMES]
+    day_zero, first = DayZero(fleet), read_plan(ledger.store, ledger.settings, 0)
+    return [
+        _planned(day_zero, first) if key == "ndsm" else _of(stationary_row(day_zero, key)) for key in NAMES
+    ]
 
 
 def lower_bound(ledger: Ledger) -> float | None:
@@ -51,16 +53,16 @@ def _of(row: MechanismRow) -> Baseline:
     return Baseline(*(getattr(row, name) for name in Baseline._fields))
 
 
-def _planned(study: DayZero, plan: ActivePlan) -> Baseline:
+def _planned(day_zero: DayZero, plan: ActivePlan) -> Baseline:
     problem, figures = plan.problem, plan.figures
     stands = (
         figures["passed"]
         and not problem.short.any()
-        and np.array_equal(problem.demands.desired, study.brief.demands.desired)
+        and np.array_equal(problem.demands.desired, day_zero.inputs.demands.desired)
         and np.array_equal(problem.offers.made, problem.demands.present)
-        and not any(members.group.external for members in study.fleet.groups)
-        and np.allclose(study.true_discomfort(problem), problem.discomfort, RELATIVE, 0)
+        and not any(members.group.external for members in day_zero.fleet.groups)
+        and np.allclose(day_zero.true_discomfort(problem), problem.discomfort, RELATIVE, 0)
     )
     if not stands:
-        return _of(ndsm_row(study, study.plan()))
+        return _of(ndsm_row(day_zero, day_zero.plan()))
     return Baseline("ndsm", NAMES["ndsm"], figures["cost"], True, round(figures["best_gain"], 9))

@@ -58,55 +58,55 @@ class MechanismRow:
 
 def compare(fleet: Fleet) -> list[MechanismRow]:
     """A row for each of `NAMES`. Raises `NoSoundPlan`, an `InputError`."""
-    study = DayZero(fleet)
-    return compare_with(study, study.plan())
+    day_zero = DayZero(fleet)
+    return compare_with(day_zero, day_zero.plan())
 
 
-def compare_with(study: DayZero, plan: Plan) -> list[MechanismRow]:
-    unshifted, *baselines = stationary_rows(study)
-    return [unshifted, ndsm_row(study, plan), *baselines]
+def compare_with(day_zero: DayZero, plan: Plan) -> list[MechanismRow]:
+    unshifted, *baselines = stationary_rows(day_zero)
+    return [unshifted, ndsm_row(day_zero, plan), *baselines]
 
 
-def stationary_rows(study: DayZero) -> list[MechanismRow]:
-    rows = {key: stationary_row(study, key) for key in STATIONARY}
+def stationary_rows(day_zero: DayZero) -> list[MechanismRow]:
+    rows = {key: stationary_row(day_zero, key) for key in STATIONARY}
     if rows["jo"].cost > min(rows["og"].cost, rows["billing"].cost) * (1 + RELATIVE):
         rows["jo"] = replace(rows["jo"], note=f"{_WHOLE_OFFERS} {rows['jo'].note}".strip())
     return list(rows.values())
 
 
-def stationary_row(study: DayZero, key: str) -> MechanismRow:
+def stationary_row(day_zero: DayZero, key: str) -> MechanismRow:
     """A mechanism in which a weekday always goes the same way."""
-    extra, peak_kwh, gains, gap, settled = np.zeros(len(study.fleet.ids)), 0.0, [], 0.0, True
-    for weekday, weight in enumerate(study.weights.tolist()):
-        outcome = _outcome(study, key, weekday)
-        extra += weight * (outcome.costs - study.brief.tariff.off_peak_price * outcome.load.sum(axis=1))
+    extra, peak_kwh, gains, gap, settled = np.zeros(len(day_zero.fleet.ids)), 0.0, [], 0.0, True
+    for weekday, weight in enumerate(day_zero.weights.tolist()):
+        outcome = _outcome(day_zero, key, weekday)
+        extra += weight * (outcome.costs - day_zero.inputs.tariff.off_peak_price * outcome.load.sum(axis=1))
         peak_kwh = max(peak_kwh, float(outcome.load.sum(axis=0).max()))
         gains += [float(outcome.gains.max())] if len(outcome.gains) else []
         gap, settled = gap + weight * outcome.gap, settled and outcome.settled
-    row = _row(study, key, extra, peak_kwh, max(gains, default=0.0))
+    row = _row(day_zero, key, extra, peak_kwh, max(gains, default=0.0))
     return replace(row, note=_UNSETTLED if not settled else _INEXACT[key].format(gap) if gap else "")
 
 
-def ndsm_row(study: DayZero, plan: Plan) -> MechanismRow:
-    problem, true = plan.problem, _true_audit(study, plan)
+def ndsm_row(day_zero: DayZero, plan: Plan) -> MechanismRow:
+    problem, true = plan.problem, _true_audit(day_zero, plan)
     surcharges = problem.averaged(problem.surcharge * problem.short[:, None])[problem.first]
-    return _row(study, "ndsm", true.burden + surcharges, _peak_kwh(study, plan), true.best_gain)
+    return _row(day_zero, "ndsm", true.burden + surcharges, _peak_kwh(day_zero, plan), true.best_gain)
 
 
-def _outcome(study: DayZero, key: str, weekday: int) -> Outcome:
-    game, renewable = study.game(weekday), study.fleet.scenario.baselines.renewable_probability
+def _outcome(day_zero: DayZero, key: str, weekday: int) -> Outcome:
+    game, renewable = day_zero.game(weekday), day_zero.fleet.scenario.baselines.renewable_probability
     methods: dict[str, Callable[[], Outcome]] = {
         "unshifted": lambda: game.outcome(game.desired),
         "og": lambda: one_shot_equilibrium(game),
-        "jo": lambda: joint_optimum(game, partial(study.offered, weekday)),
+        "jo": lambda: joint_optimum(game, partial(day_zero.offered, weekday)),
         "sc": lambda: stochastic_control(game, renewable),
         "billing": lambda: least_billing(game),
     }
     return methods[key]()
 
 
-def _row(study: DayZero, key: str, extra: Floats, peak_kwh: float, best_gain: float) -> MechanismRow:
-    problem, threshold = study.problem, study.threshold_kwh
+def _row(day_zero: DayZero, key: str, extra: Floats, peak_kwh: float, best_gain: float) -> MechanismRow:
+    problem, threshold = day_zero.problem, day_zero.threshold_kwh
     # Rounded, so that among equals the first id is named.
     worst = int(np.where(problem.demands.present, extra.round(9), -np.inf).argmax())
     return MechanismRow(
@@ -115,27 +115,27 @@ def _row(study: DayZero, key: str, extra: Floats, peak_kwh: float, best_gain: fl
         cost=problem.cost_of(float(extra.sum()), np.zeros(problem.period, bool)),
         peak_kwh=peak_kwh,
         goal_met=threshold is None or peak_kwh <= with_slack(threshold),
-        worst_household=study.fleet.ids[worst],
+        worst_household=day_zero.fleet.ids[worst],
         worst_extra_cost=max(0.0, float(extra[worst])),
         best_gain=best_gain if abs(best_gain) > RELATIVE else 0.0,
     )
 
 
-def _true_audit(study: DayZero, plan: Plan) -> Audit:
+def _true_audit(day_zero: DayZero, plan: Plan) -> Audit:
     """Where a meter misreports: the schedule that its declaration leads to, at its true discomfort."""
-    true = study.true_discomfort(plan.problem)
+    true = day_zero.true_discomfort(plan.problem)
     if np.allclose(true, plan.problem.discomfort, RELATIVE, 0):
         return plan.audit
     rotation = Rotation(plan.problem, plan.shares)
     rotation.problem = copy.copy(plan.problem)
     rotation.problem.discomfort = true
-    return audit(rotation, rotation.start(study.brief.owed))
+    return audit(rotation, rotation.start(day_zero.inputs.owed))
 
 
-def _peak_kwh(study: DayZero, plan: Plan) -> float:
+def _peak_kwh(day_zero: DayZero, plan: Plan) -> float:
     """Over the scenario's days, but at least a week and no more than were audited."""
     problem, peak_kwh = plan.problem, 0.0
-    for weekday, asked in study.schedule(plan, min(max(study.fleet.scenario.days, 7), plan.audit.days)):
+    for weekday, asked in day_zero.schedule(plan, min(max(day_zero.fleet.scenario.days, 7), plan.audit.days)):
         change = (problem.offered(weekday)[asked] - problem.desired(weekday)[asked]).sum(axis=0)
         peak_kwh = max(peak_kwh, float((problem.totals[weekday] + change).max()))
     return peak_kwh

@@ -24,8 +24,8 @@ from ndsm_utility.mechanisms.ndsm.shares import cost_of_shares, solve_shares
 class DayZero:
     def __init__(self, fleet: Fleet) -> None:
         self.fleet, self._survey = fleet, OfflineEnrolment(fleet)
-        self.brief = self._survey.brief
-        self.threshold_kwh = threshold_for(self.brief.tariff, self.brief.demands)
+        self.inputs = self._survey.inputs
+        self.threshold_kwh = threshold_for(self.inputs.tariff, self.inputs.demands)
         number_of = {name: number for number, members in enumerate(fleet.groups) for name in members.ids}
         #: Each household's position in the fleet's groups.
         self.group_of = np.array([number_of[name] for name in fleet.ids])
@@ -34,8 +34,8 @@ class DayZero:
     @cached_property
     def problem(self) -> Problem:
         """The design problem after the first round of offers."""
-        call = call_for(self.threshold_kwh, self.brief.demands)
-        return self.brief.problem(call, self._survey.offers(call))
+        call = call_for(self.threshold_kwh, self.inputs.demands)
+        return self.inputs.problem(call, self._survey.offers(call))
 
     @property
     def weights(self) -> Floats:
@@ -44,12 +44,12 @@ class DayZero:
 
     def plan(self, advise: bool = False) -> Plan:
         """Raises `NoSoundPlan`, which with `advise` names a goal within reach."""
-        return self._survey.carry_out((plan_or_advise if advise else plan)(self.brief))
+        return self._survey.carry_out((plan_or_advise if advise else plan)(self.inputs))
 
     def schedule(self, plan: Plan, days: int) -> Iterator[tuple[int, Positions]]:
         """Each day's weekday, and who is asked on it while all comply."""
         rotation = Rotation(plan.problem, plan.shares)
-        for turn in islice(rotation.turns(rotation.start(self.brief.owed), plan.problem.first), days):
+        for turn in islice(rotation.turns(rotation.start(self.inputs.owed), plan.problem.first), days):
             yield turn.weekday, rotation.members[turn.asked]
 
     def bound(self) -> float | None:
@@ -59,12 +59,12 @@ class DayZero:
 
     def offered(self, weekday: int, spread: Spread) -> Floats:
         """The loads that the meters offer. Those that cannot shift on that weekday keep their own."""
-        offers = self._survey.offers(call_for(self.threshold_kwh, self.brief.demands, spread))
+        offers = self._survey.offers(call_for(self.threshold_kwh, self.inputs.demands, spread))
         blocked = offers.blocked[weekday, :, None]
         return np.where(blocked, self.problem.desired(weekday), on(weekday, offers.load))
 
     def game(self, weekday: int) -> DayGame:
-        tariff, demands = self.brief.tariff, self.brief.demands
+        tariff, demands = self.inputs.tariff, self.inputs.demands
         free = np.array([WEEKDAYS[weekday] not in each.group.cannot_shift for each in self.fleet.groups])
         return DayGame(
             desired=on(weekday, demands.desired),

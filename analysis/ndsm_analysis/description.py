@@ -19,9 +19,9 @@ from ndsm_utility.settings import Settings
 VERSION = 1
 
 
-def describe(study: DayZero, plan: Plan) -> dict[str, Any]:
-    problem, rows, breaches = plan.problem, compare_with(study, plan), equation_6_breaches(study, plan)
-    settings = study.fleet.settings({})
+def describe(day_zero: DayZero, plan: Plan) -> dict[str, Any]:
+    problem, rows, breaches = plan.problem, compare_with(day_zero, plan), equation_6_breaches(day_zero, plan)
+    settings = day_zero.fleet.settings({})
     season = settings.season_on(0)
     next_plan_day = next(filter(settings.schedules_a_plan_on, range(1, settings.days)), None)
     return {
@@ -30,21 +30,21 @@ def describe(study: DayZero, plan: Plan) -> dict[str, Any]:
         "slots": settings.slots,
         "season": season.name if season else None,
         "next_plan_day": next_plan_day,
-        "window": window_of(study),
-        "threshold_kwh": study.threshold_kwh,
+        "window": window_of(day_zero),
+        "threshold_kwh": day_zero.threshold_kwh,
         "weekdays": _weekdays(plan),
         "audit": audit_of(plan),
-        "refusing_pays": _refusing_pays(study, plan, settings, is_last=next_plan_day is None),
+        "refusing_pays": _refusing_pays(day_zero, plan, settings, is_last=next_plan_day is None),
         "cost": {"bound": plan.bound} | {row.key: row.cost for row in rows},
         "mechanisms": [asdict(row) for row in rows],
-        "assumptions": [asdict(each) for each in assumptions(study, plan, breaches)],
-        "households": _households(study, plan, breaches),
+        "assumptions": [asdict(each) for each in assumptions(day_zero, plan, breaches)],
+        "households": _households(day_zero, plan, breaches),
     }
 
 
-def window_of(study: DayZero) -> list[int]:
+def window_of(day_zero: DayZero) -> list[int]:
     """Every slot that is in the window on some weekday."""
-    return sorted({slot for window in study.problem.call.windows for slot in window})
+    return sorted({slot for window in day_zero.problem.call.windows for slot in window})
 
 
 def audit_of(plan: Plan) -> dict[str, Any]:
@@ -54,14 +54,14 @@ def audit_of(plan: Plan) -> dict[str, Any]:
 
 
 def _refusing_pays(
-    study: DayZero, plan: Plan, settings: Settings, is_last: bool
+    day_zero: DayZero, plan: Plan, settings: Settings, is_last: bool
 ) -> list[dict[str, Any]] | None:
     """None if the run cannot be played to its end."""
-    nobody = np.zeros(len(study.fleet.ids), bool)
+    nobody = np.zeros(len(day_zero.fleet.ids), bool)
     plans = [ActivePlan(0, 0, plan.problem, plan.shares, Debts.none(len(nobody)), nobody, {})]
     if not is_last:
         try:
-            plans = list(OfflineEnrolment(study.fleet).all_plans())
+            plans = list(OfflineEnrolment(day_zero.fleet).all_plans())
         except CannotPlay:
             return None
     return [asdict(day) for day in paying_days(reversed(plans), settings)]
@@ -82,14 +82,14 @@ def _weekdays(plan: Plan) -> dict[str, Any] | None:
     }
 
 
-def _households(study: DayZero, plan: Plan, breaches: Breaches) -> list[dict[str, Any]]:
+def _households(day_zero: DayZero, plan: Plan, breaches: Breaches) -> list[dict[str, Any]]:
     """The utility's view, on declared discomfort. With a calendar, figures are discounted averages."""
     problem, first = plan.problem, plan.problem.first
     classes = np.where(problem.low, "low", np.where(problem.high, "high", "medium"))
     columns = {
-        "meter": np.array(study.fleet.ids),
-        "group": np.array([members.name for members in study.fleet.groups])[study.group_of],
-        "class": classes if window_of(study) else np.full(len(classes), None),
+        "meter": np.array(day_zero.fleet.ids),
+        "group": np.array([members.name for members in day_zero.fleet.groups])[day_zero.group_of],
+        "class": classes if window_of(day_zero) else np.full(len(classes), None),
         "share": problem.averaged(plan.shares)[first],
         "shift_discomfort": problem.discomfort.max(axis=0),
         "burden": plan.audit.burden,

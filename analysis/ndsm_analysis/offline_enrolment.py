@@ -59,7 +59,7 @@ class OfflineEnrolment:
         )
         self._ask(enrolling)
         weekday, no_debts = weekday_of(settings.start, 0), np.zeros(len(fleet.ids))
-        self.brief = PlanInputs(
+        self.inputs = PlanInputs(
             settings.tariff_on(0), settings.ndsm, weekday, enrolling.answers().demands, no_debts
         )
         self._answers: dict[str, Offers] = {}
@@ -71,14 +71,14 @@ class OfflineEnrolment:
         return self._answers[token]
 
     def _gather(self, call: Call) -> Offers:
-        demands = self.brief.demands
+        demands = self.inputs.demands
         invitation = programme(self._settings, "", "offering", 0)
         offering = Offering(invitation, self._directory, CallForOffers(demands.present, demands, call))
         self._ask(offering)
         return offering.answers()
 
     def carry_out(self, planning: Planning) -> Plan:
-        """Answer each call of `plan(self.brief)` or `plan_or_advise(self.brief)`."""
+        """Answer each call of `plan(self.inputs)` or `plan_or_advise(self.inputs)`."""
         try:
             call = next(planning)
             while True:

@@ -83,5 +83,5 @@ def plan(scenario: Scenario | None = None) -> Plan:
     """N-DSM's plan for day 0, without playing a day. Real days and other kinds have none."""
     scenario = scenario or Scenario()
     check_plannable(scenario)
-    study = DayZero(resolve(scenario))
-    return Plan(describe(study, study.plan(advise=True)))
+    day_zero = DayZero(resolve(scenario))
+    return Plan(describe(day_zero, day_zero.plan(advise=True)))

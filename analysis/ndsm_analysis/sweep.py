@@ -17,25 +17,25 @@ _ONLY_AFTER_A_FAULT = re.compile(
 
 def figures_at(point: Point) -> dict[str, Any]:
     """A point with no sound plan is marked, and keeps its baselines and any bound."""
-    study = DayZero(point.fleet)
-    baselines = stationary_rows(study)
+    day_zero = DayZero(point.fleet)
+    baselines = stationary_rows(day_zero)
     notes = [f"{row.name}: {row.note}" for row in baselines if row.note]
     try:
-        plan = study.plan()
+        plan = day_zero.plan()
     except NoSoundPlan as failure:
         notes.insert(
             0, str(failure) if isinstance(failure, BreaksEquation11) else f"No sound plan: {failure}."
         )
-        status, audit, peak_kwh, cost = "no sound plan", None, None, {"bound": study.bound(), "ndsm": None}
+        status, audit, peak_kwh, cost = "no sound plan", None, None, {"bound": day_zero.bound(), "ndsm": None}
     else:
-        row, audit = ndsm_row(study, plan), audit_of(plan)
+        row, audit = ndsm_row(day_zero, plan), audit_of(plan)
         status = "audit failed" if not plan.audit.passed else "sound" if row.goal_met else "short days"
         peak_kwh, cost = row.peak_kwh, {"bound": plan.bound, "ndsm": row.cost}
     return {
         "values": point.values,
         "status": status,
-        "window": window_of(study),
-        "threshold_kwh": study.threshold_kwh,
+        "window": window_of(day_zero),
+        "threshold_kwh": day_zero.threshold_kwh,
         "peak_kwh": peak_kwh,
         "audit": audit,
         "cost": cost | {row.key: row.cost for row in baselines},

@@ -57,8 +57,8 @@ def _plan(inputs: Inputs, as_json: bool, as_csv: bool) -> None:
     from ndsm_analysis.offline_enrolment import check_plannable
     from ndsm_analysis.tables import write_csv
 
-    study = DayZero(inputs.fleet(check_plannable))
-    description = describe(study, study.plan(advise=True))
+    day_zero = DayZero(inputs.fleet(check_plannable))
+    description = describe(day_zero, day_zero.plan(advise=True))
     if as_json:
         print(json.dumps(description, indent=2))
     elif as_csv:

@@ -14,6 +14,9 @@ from ndsm_meter.mistakes import MOST_KWH_1, as_load, bad_load
 class Memory(Behaviour):
     """Its state follows from the seed and the days so far, so it is never saved: it is played again."""
 
+    own: Behaviour
+    _last_prices: list[float] | None
+
     def __init__(
         self,
         meter: str,
@@ -80,7 +83,7 @@ class Memory(Behaviour):
     def _begin(self) -> None:
         #: Whether it has had all that the utility has asked so far.
         self.is_in_step = False
-        self._last_prices: list[float] | None = None
+        self._last_prices = None
         self._open(0)
         try:
             self.own = self._new()

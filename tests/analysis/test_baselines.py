@@ -29,11 +29,13 @@ def rows_of(scenario):
     return {row.key: row for row in compare(resolve(scenario))}
 
 
-def cheapest_of_every_set(study, homes, threshold, spreads):
+def cheapest_of_every_set(day_zero, homes, threshold, spreads):
     """The least total cost without a new peak."""
     window, found = over(desired(homes), threshold), []
     for spread in spreads:
-        for loads in itertools.product(*zip(desired(homes), study.offered(0, spread).tolist(), strict=True)):
+        for loads in itertools.product(
+            *zip(desired(homes), day_zero.offered(0, spread).tolist(), strict=True)
+        ):
             if over(loads, threshold) <= window:
                 found.append(sum(costs(homes, loads, threshold)))
     return min(found)
@@ -42,9 +44,9 @@ def cheapest_of_every_set(study, homes, threshold, spreads):
 @pytest.mark.parametrize("seed", range(15))
 def test_jo_is_the_cheapest_of_every_set_of_shifters(seed):
     homes, threshold = random_street(seed, size=7)
-    study = study_street(homes, threshold)
-    row = stationary_row(study, "jo")
-    assert row.cost == pytest.approx(cheapest_of_every_set(study, homes, threshold, ["cheapest", "all"]))
+    day_zero = study_street(homes, threshold)
+    row = stationary_row(day_zero, "jo")
+    assert row.cost == pytest.approx(cheapest_of_every_set(day_zero, homes, threshold, ["cheapest", "all"]))
     assert not row.note
 
 
@@ -54,10 +56,10 @@ def test_jo_is_the_cheapest_of_every_set_of_shifters(seed):
 )
 def test_a_jo_search_that_is_cut_short_states_a_gap_that_holds_the_optimum(seed, limit, monkeypatch):
     homes, threshold = random_street(seed, size=7)
-    study = study_street(homes, threshold)
-    optimum = stationary_row(study, "jo").cost
+    day_zero = study_street(homes, threshold)
+    optimum = stationary_row(day_zero, "jo").cost
     monkeypatch.setattr(*limit)
-    found = joint_optimum(study.game(0), partial(study.offered, 0))
+    found = joint_optimum(day_zero.game(0), partial(day_zero.offered, 0))
     assert found.costs.sum() - found.gap - 1e-5 <= optimum <= found.costs.sum() + 1e-9
 
 
@@ -105,14 +107,14 @@ def test_billing_reaches_the_least_bill_with_equal_parts(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_row_names_the_worst_off_and_the_best_gain_from_refusing(seed):
     homes, threshold = random_street(seed)
-    study = study_street(homes, threshold)
-    loads, row = least_billing(study.game(0)).load.tolist(), stationary_row(study, "billing")
+    day_zero = study_street(homes, threshold)
+    loads, row = least_billing(day_zero.game(0)).load.tolist(), stationary_row(day_zero, "billing")
     paid = costs(homes, loads, threshold)
     extra = [cost - OFF_PEAK * sum(load) for cost, load in zip(paid, loads, strict=True)]
     gains = [paid[i] - costs(homes, replaced(loads, i, homes[i]["load_kwh"]), threshold)[i] for i in range(6)]
     assert (row.cost, row.peak_kwh) == pytest.approx((sum(paid), max(totals(loads))))
     assert (row.worst_extra_cost, row.best_gain) == pytest.approx((max(extra), max(gains)))
-    assert row.worst_household == study.fleet.ids[extra.index(max(extra))]
+    assert row.worst_household == day_zero.fleet.ids[extra.index(max(extra))]
     assert row.goal_met == (not over(loads, threshold))
 
 
@@ -167,5 +169,5 @@ def test_without_a_critical_peak_every_mechanism_costs_the_off_peak_bill():
 
 
 def test_a_threshold_below_every_slot_leaves_nowhere_to_shift():
-    study = study_of(tariff={"threshold_kwh": 0.5})
-    assert [stationary_row(study, key).cost for key in STATIONARY] == pytest.approx([0.8 * 290] * 5)
+    day_zero = study_of(tariff={"threshold_kwh": 0.5})
+    assert [stationary_row(day_zero, key).cost for key in STATIONARY] == pytest.approx([0.8 * 290] * 5)

@@ -12,8 +12,8 @@ FAST = {"discount": 0.98}
 
 
 def plan_of(**keys):
-    study = study_of(**{"mechanism": FAST} | keys)
-    return describe(study, study.plan())
+    day_zero = study_of(**{"mechanism": FAST} | keys)
+    return describe(day_zero, day_zero.plan())
 
 
 def broken(plan):

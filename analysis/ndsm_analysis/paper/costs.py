@@ -56,8 +56,10 @@ def computed_cells() -> list[Cell]:
     return [_computed(printed, study_of(printed.setting)) for printed in printed_cells()]
 
 
-def _computed(printed: Printed, study: DayZero) -> Cell:
-    cost = study.bound() if printed.mechanism == "ndsm" else stationary_row(study, printed.mechanism).cost
+def _computed(printed: Printed, day_zero: DayZero) -> Cell:
+    cost = (
+        day_zero.bound() if printed.mechanism == "ndsm" else stationary_row(day_zero, printed.mechanism).cost
+    )
     if cost is None:
         raise NdsmError(f"Table {printed.table}: the planner found no shares for {printed.setting}.")
-    return Cell(printed, study.problem.peaks[0].shifters, cost, reason_for(printed, cost))
+    return Cell(printed, day_zero.problem.peaks[0].shifters, cost, reason_for(printed, cost))

@@ -49,19 +49,19 @@ def computed_cases() -> list[Case]:
 
 
 def _computed(number: int, discount: float) -> Case:
-    study = DayZero(resolve(scenario_of(number, discount)))
-    case = Case(number, discount, study.bound())
+    day_zero = DayZero(resolve(scenario_of(number, discount)))
+    case = Case(number, discount, day_zero.bound())
     with suppress(NoSoundPlan):
-        plan = study.plan()
-        return replace(case, cost=plan.audit.cost, running_cost=_running_cost(study, plan))
+        plan = day_zero.plan()
+        return replace(case, cost=plan.audit.cost, running_cost=_running_cost(day_zero, plan))
     return case
 
 
-def _running_cost(study: DayZero, plan: Plan) -> tuple[float, ...]:
+def _running_cost(day_zero: DayZero, plan: Plan) -> tuple[float, ...]:
     problem, daily = plan.problem, []
-    for weekday, asked in study.schedule(plan, _DAYS):
+    for weekday, asked in day_zero.schedule(plan, _DAYS):
         load = problem.desired(weekday).copy()
         load[asked] = problem.offered(weekday)[asked]
-        daily.append(study.game(weekday).outcome(load).costs.sum())
+        daily.append(day_zero.game(weekday).outcome(load).costs.sum())
     weights = problem.discount ** np.arange(_DAYS)
     return tuple(((weights * daily).cumsum() / weights.cumsum()).tolist())

@@ -34,7 +34,7 @@ class _Days:
         self._rows = np.searchsorted(episodes.fleet.ids, agents)
         self._steps: Iterator[Choices | SettledDay] | None = None
 
-    def observation_space(self) -> spaces.Box:
+    def observation_space(self) -> Space[Any]:
         size = len(observation.observation_names(self._episodes.fleet.scenario.slots))
         return spaces.Box(-observation.LIMIT, observation.LIMIT, (size,), np.float32)
 
@@ -112,7 +112,7 @@ class HouseholdsEnv(ParallelEnv):  # type: ignore[misc]
         self.observation_spaces = {agent: self._days.observation_space() for agent in self.possible_agents}
         self.action_spaces = {agent: self._days.action_space() for agent in self.possible_agents}
 
-    def observation_space(self, agent: str) -> spaces.Box:
+    def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> Space[Any]:
@@ -151,7 +151,8 @@ class HouseholdEnv(Env[Observation, Any]):
                 f"{meter!r} matches {len(others) + 1} households. Name one, or use parallel_env."
             )
         self._days = _Days(episodes, [self.meter], actions)
-        self.observation_space, self.action_space = self._days.observation_space(), self._days.action_space()
+        self.observation_space = self._days.observation_space()
+        self.action_space = self._days.action_space()
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Observation, Info]:
         super().reset(seed=seed)

@@ -40,8 +40,8 @@ class FaultyClient(Machine):
         #: Those of the connection itself, where it is one meter's and has faults.
         self.outages: Outages | None = None
         self._seed, self._scripted, self._journal = seed, faults, journal
-        self._lines: dict[str, FaultyLink] = {}
-        #: Speaks for the meters without a line.
+        self._links: dict[str, FaultyLink] = {}
+        #: Speaks for the meters without a link.
         self._rest: Client | None = client
         self._directed = 0
         self._price: Envelope | None = None
@@ -53,28 +53,28 @@ class FaultyClient(Machine):
             return self._take_programme(_decoded(envelope), now)
         if envelope.topic == topics.PRICE:
             self._price = envelope
-        if self._lines:
+        if self._links:
             return self._share_out(_decoded(envelope), now)
         return self.client.receive(envelope, now)
 
     def tick(self, now: float) -> Iterable[Envelope]:
-        due = [line for line in self._lines.values() if line.wake_at is not None and line.wake_at <= now]
-        out = [envelope for line in due for envelope in line.tick(now)]
+        due = [link for link in self._links.values() if link.wake_at is not None and link.wake_at <= now]
+        out = [envelope for link in due for envelope in link.tick(now)]
         self._set_alarm()
         return out
 
     def disconnected(self, now: float) -> None:
-        for line in self._lines.values():
-            line.disconnected(now)
+        for link in self._links.values():
+            link.disconnected(now)
         self._set_alarm()
 
     def _take_programme(self, envelope: Envelope, now: float) -> Iterable[Envelope]:
         programme = envelope.body
         if isinstance(programme, Programme):
             self._obey(programme, now)
-            if self._lines and programme.stage not in ("enrolling", "offering") and self._is_split():
+            if self._links and programme.stage not in ("enrolling", "offering") and self._is_split():
                 self.client.receive(envelope, now)
-        out = self._share_out(envelope, now) if self._lines else self.client.receive(envelope, now)
+        out = self._share_out(envelope, now) if self._links else self.client.receive(envelope, now)
         self.finished = self.client.finished
         return out
 
@@ -87,7 +87,7 @@ class FaultyClient(Machine):
         self.run = programme.run
 
     def _arm(self, faults: Sequence[MeterFault], now: float) -> None:
-        lines_before = len(self._lines)
+        links_before = len(self._links)
         for meter in self.meters:
             name = meter.household.id
             aimed = [fault for fault in faults if fault.aims_at(name)]
@@ -96,23 +96,23 @@ class FaultyClient(Machine):
             meter.behaviour = (
                 FaultyBehaviour(name, own, self._seed, at_home, self._journal) if at_home else own
             )
-            if name not in self._lines and len(aimed) > len(at_home):
-                self._lines[name] = self._new_line(meter, now)
-            if name in self._lines:
-                self._lines[name].arm(aimed)
-        if len(self._lines) > lines_before:
+            if name not in self._links and len(aimed) > len(at_home):
+                self._links[name] = self._new_link(meter, now)
+            if name in self._links:
+                self._links[name].arm(aimed)
+        if len(self._links) > links_before:
             self._rest = self._new_rest(now)
 
-    def _new_line(self, meter: Meter, now: float) -> FaultyLink:
+    def _new_link(self, meter: Meter, now: float) -> FaultyLink:
         client = Concentrator(self.client.name, [meter]) if self._is_split() else self.client
-        line = FaultyLink(client, meter.household.id, self._seed, self._journal)
-        line.catch_up(self._known(), now)
+        link = FaultyLink(client, meter.household.id, self._seed, self._journal)
+        link.catch_up(self._known(), now)
         if not self._is_split():
-            self.outages = line.outages
-        return line
+            self.outages = link.outages
+        return link
 
     def _new_rest(self, now: float) -> Client | None:
-        meters = [meter for meter in self.meters if meter.household.id not in self._lines]
+        meters = [meter for meter in self.meters if meter.household.id not in self._links]
         if not meters:
             return None
         rest = Concentrator(self.client.name, meters)
@@ -129,8 +129,8 @@ class FaultyClient(Machine):
 
     def _share_out(self, envelope: Envelope, now: float) -> list[Envelope]:
         out = list(self._rest.receive(envelope, now)) if self._rest else []
-        for line, part in self._parts(envelope):
-            out += line.receive(part, now)
+        for link, part in self._parts(envelope):
+            out += link.receive(part, now)
         self._set_alarm()
         return out
 
@@ -138,28 +138,28 @@ class FaultyClient(Machine):
         topic, body, _ = envelope
         if isinstance(body, RecommendationBatch):
             for name, shift, index in zip(body.meters, body.shift, body.index, strict=False):
-                if line := self._lines.get(name):
+                if link := self._links.get(name):
                     own = {"meters": [name], "shift": [shift], "index": [index]}
-                    yield line, Envelope(topic, body.model_copy(update=own))
+                    yield link, Envelope(topic, body.model_copy(update=own))
         elif isinstance(body, RecommendationBatch2):
             numbers, stakes = {place: number for number, place in enumerate(body.shift)}, body.stakes()
             for place, name in enumerate(body.meters):
-                if line := self._lines.get(name):
+                if link := self._links.get(name):
                     asked = slice(numbers[place], numbers[place] + 1) if place in numbers else slice(0)
                     part: dict[str, object] = {key: values[asked] for key, values in stakes.items()}
                     part |= {"ids": name, "shift": [0] * (place in numbers)}
-                    yield line, Envelope(topic, body.model_copy(update=part))
+                    yield link, Envelope(topic, body.model_copy(update=part))
         elif isinstance(body, History):
-            yield from ((self._lines[name], envelope) for name in body.meters if name in self._lines)
+            yield from ((self._links[name], envelope) for name in body.meters if name in self._links)
         elif isinstance(body, NoticeBatch):
             for name, note in body.meters.items():
-                if line := self._lines.get(name):
-                    yield line, Envelope(topic, body.model_copy(update={"meters": {name: note}}))
+                if link := self._links.get(name):
+                    yield link, Envelope(topic, body.model_copy(update={"meters": {name: note}}))
         else:
-            yield from ((line, envelope) for line in self._lines.values())
+            yield from ((link, envelope) for link in self._links.values())
 
     def _set_alarm(self) -> None:
-        times = [line.wake_at for line in self._lines.values() if line.wake_at is not None]
+        times = [link.wake_at for link in self._links.values() if link.wake_at is not None]
         self.wake_at = min(times, default=None)
 
 

@@ -1,4 +1,4 @@
-"""One meter's line to the broker, with faults on it. Like the meter it has no I/O and no clock."""
+"""One meter's link to the broker, with faults on it. Like the meter it has no I/O and no clock."""
 
 import zlib
 from collections import Counter
@@ -49,7 +49,7 @@ class FaultyLink(Machine):
         self.outages.faults = [fault for fault in faults if isinstance(fault, Outage)]
 
     def catch_up(self, envelopes: Iterable[Envelope], now: float) -> None:
-        """Hand over the running programme and the price, as they came before this line had faults."""
+        """Hand over the running programme and the price, as they came before this link had faults."""
         for envelope in envelopes:
             self._follow(envelope.body, now)
             self.client.receive(envelope, now)
@@ -113,7 +113,7 @@ class FaultyLink(Machine):
 
     def _cross(self, envelope: Envelope, now: float) -> list[Envelope]:
         """What comes out at the other end at once."""
-        struck = self._striking(self._occasion(envelope))
+        struck = self._striking(self._key_of(envelope))
         if any(isinstance(fault, Drop) for fault in struck):
             return []
         if any(isinstance(fault, Corrupt) for fault in struck):
@@ -139,13 +139,13 @@ class FaultyLink(Machine):
         self._held = kept
         return freed
 
-    def _striking(self, occasion: _MessageKey) -> list[MessageFault]:
-        self._copies[occasion] += 1
-        topic, day, planning, _ = occasion
+    def _striking(self, key: _MessageKey) -> list[MessageFault]:
+        self._copies[key] += 1
+        topic, day, planning, _ = key
         struck: list[MessageFault] = []
         for fault in self._faults:
             if fault.covers(topic, day, planning) and fault.draws(
-                self._seed, self._meter, *occasion, self._copies[occasion]
+                self._seed, self._meter, *key, self._copies[key]
             ):
                 self._journal(Strike(day, fault.kind, self._meter, topic))
                 struck.append(fault)
@@ -153,7 +153,7 @@ class FaultyLink(Machine):
                     break
         return struck
 
-    def _occasion(self, envelope: Envelope) -> _MessageKey:
+    def _key_of(self, envelope: Envelope) -> _MessageKey:
         topic, body = _topic(envelope), envelope.body
         if isinstance(body, Daily):
             return _MessageKey(topic, body.day, step=body.round)

@@ -48,7 +48,7 @@ class PlayedMeter:
 
     async def _answer(self, turn: Situation, load_kwh: Sequence[float]) -> None:
         behaviour, price = self._behaviour, self._grid.operator.price
-        if behaviour.occasion != (turn.day, turn.round) or (price and price.day >= turn.day):
+        if behaviour.day_and_round != (turn.day, turn.round) or (price and price.day >= turn.day):
             raise NdsmError(
                 f"Day {turn.day} has gone on without this answer. Answer within network.deadline_seconds."
             )
@@ -65,15 +65,15 @@ class _Prompted(Behaviour):
 
     def __init__(self) -> None:
         self.turns: SimpleQueue[Situation | Future[None]] = SimpleQueue()
-        self.occasion = (-1, 0)
+        self.day_and_round = (-1, 0)
         self.load_kwh: Sequence[float] | None = None
 
     def decide(self, situation: Situation) -> Sequence[float] | None:
-        occasion = (situation.day, situation.round)
-        if occasion > self.occasion:
-            self.occasion, self.load_kwh = occasion, None
+        day_and_round = (situation.day, situation.round)
+        if day_and_round > self.day_and_round:
+            self.day_and_round, self.load_kwh = day_and_round, None
             self.turns.put(situation)
-        return self.load_kwh if occasion == self.occasion else None
+        return self.load_kwh if day_and_round == self.day_and_round else None
 
 
 class _Repeating(MeterClient):

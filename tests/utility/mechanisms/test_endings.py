@@ -22,8 +22,8 @@ ENDINGS = Scenario(
 
 
 def planned(scenario):
-    study = DayZero(resolve(scenario))
-    return describe(study, study.plan())
+    day_zero = DayZero(resolve(scenario))
+    return describe(day_zero, day_zero.plan())
 
 
 def test_refusing_pays_on_the_last_day(capsys):

@@ -38,7 +38,7 @@ def fleets(draw, selection="tracking"):
     )
     survey = OfflineEnrolment(resolve(scenario))
     try:
-        return scenario, survey.carry_out(plan(survey.brief))
+        return scenario, survey.carry_out(plan(survey.inputs))
     except NoSoundPlan:
         assume(False)
 
