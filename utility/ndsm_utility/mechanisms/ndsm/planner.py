@@ -1,7 +1,7 @@
 """From enrolments to the cheapest plan that passes the audit."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -103,7 +103,7 @@ def _cheapest(problem: Problem, owed: Floats) -> Plan:
 
 
 def _best_of(
-    problem: Problem, bound: float, owed: Floats, solvers: list[tuple[float, Solver]]
+    problem: Problem, bound: float, owed: Floats, solvers: Sequence[tuple[float, Solver]]
 ) -> Plan | None:
     best: Plan | None = None
     tried: Floats | None = None
