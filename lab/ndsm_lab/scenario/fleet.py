@@ -270,7 +270,7 @@ def _as_seen_from_here(name: str) -> str:
 def _read(scenario: Scenario, group: Group) -> Readings:
     from ndsm_data.households import load_households
     from ndsm_data.reading_once import dataset_of
-    from ndsm_lab.scenario.recording import record
+    from ndsm_lab.scenario.recorded_homes import record
 
     files, options = [_as_seen_from_here(name) for name in group.data or ()], group.read_options()
     loads: Floats | Recording
