@@ -67,7 +67,7 @@ async def examine(access: Access, address: Address) -> AsyncIterator[Finding]:
 
 
 def _not_admitted(error: Exception, address: Address) -> Finding:
-    about_tls = address.tls and any(word in str(error) for word in ("certificate", "TLS"))
+    about_tls = address.tls and any(word in _explained(error) for word in ("certificate", "TLS"))
     check = "TLS" if about_tls else "Login" if isinstance(error, LoginRefused) else "Connection"
     return Finding(check, "failed", _explained(error))
 

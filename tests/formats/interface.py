@@ -16,19 +16,19 @@ import ndsm_cli
 from ndsm import wire
 from ndsm_cli.application import application as command_group
 from ndsm_lab import Scenario, pytest_plugin
-from ndsm_lab.results.summary import Summary
+from ndsm_lab.results.summary import Summary, Summary2
 from ndsm_lab.testing.live_grid import LiveGrid, Login
 from ndsm_lab.testing.played_meter import PlayedMeter
 from ndsm_views.dashboard.routes import application
 
-PACKAGES = ("ndsm", "ndsm_meter", "ndsm_lab")
+PACKAGES = ("ndsm", "ndsm_meter", "ndsm_utility", "ndsm_lab", "ndsm_lab.env")
 #: Joins a callable or a command to an argument that cannot be left out.
 REQUIRES = " requires "
 
 
 def facts():
     lines = [*python_api(), *plugin(), *command_line(), *topics(), *routes()]
-    return sorted({*lines, *keys("scenario ", Scenario), *keys("summary ", Summary)})
+    return sorted({*lines, *keys("scenario ", Scenario), *keys("summary ", Summary | Summary2)})
 
 
 def python_api():
@@ -118,7 +118,7 @@ def command_line(path="command ndsm", command=None):
 
 
 def topics():
-    for topic, model in wire.MODELS.items():
+    for topic, model in (*wire.MODELS.items(), *wire.MODELS_2.items()):
         yield from keys(f"topic {topic} ", model)
 
 

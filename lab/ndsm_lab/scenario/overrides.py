@@ -57,8 +57,10 @@ def parse_overrides(texts: Sequence[str]) -> tuple[dict[str, list[Any]], list[st
 
 def try_to_override(scenario: Scenario, values: dict[str, Any]) -> tuple[Scenario, list[str]]:
     """The changed scenario, or else the given one and the problems."""
+    named = {key.partition(".")[0] for key in values}
+    document = scenario.model_dump(mode="json", include=named, exclude_none=True) | scenario.open_document()
     try:
-        return Scenario.model_validate(_changed(scenario.open_document(), values)), []
+        return Scenario.model_validate(_changed(document, values)), []
     except ValidationError as error:
         return scenario, describe(error, Scenario)
     except _Unusable as problem:
