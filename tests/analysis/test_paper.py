@@ -90,6 +90,7 @@ def test_a_case_without_a_sound_schedule_is_shown_with_its_bound(cells, cases, c
     assert "Case 4: no sound schedule" in legends
 
 
+@pytest.mark.slow
 def test_the_command_prints_both_values_and_writes_tables_and_figures(ndsm, tmp_path):
     shown = ndsm("paper", "--out", "check").stdout
     assert "194.08 / 168.73 d" in shown

@@ -67,6 +67,7 @@ def test_the_flags_cost_no_heavy_import():
 
 
 @pytest.mark.parametrize("name", ["broker", "utility", "meter"])
+@pytest.mark.slow
 def test_a_standalone_process_takes_the_reading_options(save, tmp_path, name):
     words = [
         Path(sys.executable).with_name("ndsm"),

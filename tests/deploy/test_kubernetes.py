@@ -65,6 +65,7 @@ def test_the_manifests_are_valid_and_every_container_has_a_probe_and_requests(ge
             assert container["resources"]["requests"].keys() == {"cpu", "memory"}
 
 
+@pytest.mark.slow
 def test_the_pods_play_the_run_and_the_true_discomfort_can_be_had(generate, ndsm, tmp_path, own_modules):
     (tmp_path / "modest_rule.py").write_text(
         "from ndsm_meter import Obedient\n"

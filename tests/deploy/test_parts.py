@@ -25,6 +25,7 @@ def start_meters(ndsm, folder, credentials):
     return ndsm.start("meter", "--households", households, "--credentials", credentials)
 
 
+@pytest.mark.slow
 def test_killing_a_node_of_a_cluster_in_mid_run_changes_no_result(generate, ndsm, tmp_path):
     scenario, file = street(tmp_path, count=12), tmp_path / "cluster.json"
     folder = generate("compose", scenario, "--meters-per-container", 12)

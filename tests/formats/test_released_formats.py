@@ -55,6 +55,7 @@ def test_a_stored_recording_replays_as_it_was_printed_live(stored, ndsm):
 
 
 @folders_with("settings.json")
+@pytest.mark.slow
 def test_the_stored_files_of_containers_play_the_run(stored, ndsm, tmp_path):
     households = sorted(stored.glob("households-*.json"))
     hosts = [Host.load(file) for file in households]

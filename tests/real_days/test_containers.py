@@ -28,6 +28,7 @@ def test_a_meter_gets_only_its_own_days_and_the_utility_none(street, save):
     assert "results" in services(folder)
 
 
+@pytest.mark.slow
 def test_a_pod_has_as_many_homes_as_a_secret_holds(save):
     scenario = save(Scenario(days=700, slots=96, households=[{"count": 21, "variation": 0.3}]))
     with pytest.raises(InputError, match="Lower --meters-per-container"):

@@ -78,6 +78,7 @@ async def test_a_frozen_and_a_cut_off_meter_are_silent_as_in_the_simulation(stre
     assert files(result.folder) == files(simulate(scenario).folder)
 
 
+@pytest.mark.slow
 def test_a_run_resumes_with_more_days_but_not_past_its_data(street, undisturbed, ndsm, tmp_path):
     simulate(street.changed(days=13, network={"hosting": "concentrator"}), tmp_path / "run")
     before = files(tmp_path / "run")
@@ -88,6 +89,7 @@ def test_a_run_resumes_with_more_days_but_not_past_its_data(street, undisturbed,
     assert files(tmp_path / "run") == files(undisturbed.folder)
 
 
+@pytest.mark.slow
 async def test_an_injected_refusal_strikes_and_replays(street, undisturbed, ndsm, tmp_path):
     day, name = first_request(undisturbed)
     fleet, folder = resolve(street.changed(network={"hosting": "concentrator"})), RunFolder(tmp_path / "run")

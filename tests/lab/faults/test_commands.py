@@ -17,6 +17,7 @@ def start_until(ndsm, text, *arguments):
 
 
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)])
+@pytest.mark.slow
 def test_a_stopped_run_resumes_with_its_later_signals(ndsm, street, save, tables, tmp_path, stop, status):
     clean = street.changed(days=10).with_fault(Silent(meter="b-0", days=[3]))
     clean = clean.changed(network={"deadline_seconds": 1.5})
@@ -38,6 +39,7 @@ def test_a_stopped_run_resumes_with_its_later_signals(ndsm, street, save, tables
     assert [strike.day for strike in strikes if strike.kind.startswith("kill")] == [1, 5, 8]
 
 
+@pytest.mark.slow
 def test_an_injected_run_plays_again_from_its_folder(ndsm, street, save, tables, tmp_path):
     scenario = street.changed(days=2000).with_fault(Delay(meter="b-1", topic="action", seconds=0.05))
     process = start_until(ndsm, "Meters:", save(scenario), "--out", "out")

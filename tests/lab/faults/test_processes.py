@@ -51,6 +51,7 @@ async def paused_at(operator, day):
     await operator.until(lambda: operator.pace and operator.pace.paused and operator.pace.pause_at == day)
 
 
+@pytest.mark.slow
 async def test_thirty_days_of_lost_messages_and_kills_give_the_clean_results(street, engine, tables):
     clean = street.changed(days=30, mechanism={"punishment": "grim"})
     result = await run(

@@ -34,6 +34,7 @@ def test_less_flexible_cases_cost_more_and_each_has_a_sound_plan(discount):
 
 @pytest.mark.parametrize("discount", [0.9, 0.75])
 @pytest.mark.parametrize("case", [2, 3, 4])
+@pytest.mark.slow
 def test_nobody_is_asked_on_a_blocked_day_or_past_its_threat(case, discount):
     result = simulate(one_of_each(discount, CASES[case]).changed(days=300))
     threats = from_each_day([THREAT * (day.state != "short") for day in result.days], discount)[:100]

@@ -29,12 +29,14 @@ def test_the_plan_is_sound_and_within_a_percent_of_its_bound(london, cut, window
 
 
 @pytest.mark.parametrize("cut", [0.05, 0.15, 0.2])
+@pytest.mark.slow
 def test_other_cuts_hold_their_thresholds(london, cut):
     summary = simulate(homes(london, cut)).summary
     assert summary.peak_kwh <= 166.2475 * (1 - cut)
     assert (summary.days_over_threshold, summary.deviations) == (0, 0)
 
 
+@pytest.mark.slow
 def test_a_run_over_mqtt_holds_the_threshold_and_equals_the_simulation(london, ndsm, tmp_path):
     assert "hosting: shared" in ndsm("run", "--data", london, "--out", "run").stderr
     simulated = simulate(homes(london))
@@ -43,6 +45,7 @@ def test_a_run_over_mqtt_holds_the_threshold_and_equals_the_simulation(london, n
     assert max(day.peak_kwh for day in simulated.days) <= 149.622
 
 
+@pytest.mark.slow
 def test_over_3000_days_no_asked_household_has_a_burden_above_its_threat(london):
     result = simulate(homes(london, days=3000))
     with (result.folder / "meters.csv").open() as file:

@@ -55,6 +55,7 @@ def test_joining_leaving_and_a_new_pattern_each_move_the_threshold_on_their_day(
     assert (result.summary.days_over_threshold, result.summary.deviations) == (0, 0)
 
 
+@pytest.mark.slow
 async def test_a_london_year_with_seasons_weeks_and_moves_holds_the_threshold_and_overloads_nobody(london):
     scenario = Scenario(
         days=365,

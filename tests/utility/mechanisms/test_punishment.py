@@ -42,6 +42,7 @@ def test_under_personal_only_the_deviator_pays_and_a_standby_covers():
 
 @pytest.mark.parametrize("punishment", ["grim", "finite", "personal"])
 @pytest.mark.parametrize("days", [[0], [6], [5, 6, 7, 8], range(0, 200, 3)], ids=str)
+@pytest.mark.slow
 def test_a_deviating_household_is_no_better_off(punishment, days):
     keys = {"days": 200, "mechanism": {"discount": 0.95}}
     following = under(punishment, **keys).meter("a-0")

@@ -77,6 +77,7 @@ def test_rational_meters_refuse_table_ii_where_obedient_ones_follow():
 
 
 @pytest.mark.parametrize("selection", ["tracking", "paper"])
+@pytest.mark.slow
 def test_the_rotation_is_stable_for_20000_days(selection):
     plan = plan_of(one_of_each(0.75, selection=selection))
     rotation = Rotation(plan.problem, plan.shares)
@@ -91,6 +92,7 @@ def test_the_rotation_is_stable_for_20000_days(selection):
     assert sums == pytest.approx([1] * 20_000, abs=1e-9 if selection == "paper" else 0.2)
 
 
+@pytest.mark.slow
 def test_the_burden_measured_from_results_is_the_audited_one():
     scenario = one_of_each(0.75).changed(days=1000)
     gains = [
@@ -133,12 +135,14 @@ def test_a_threshold_above_the_peak_asks_nobody():
 
 
 @pytest.mark.parametrize(("slots", "cost"), [(6, 36.501), (12, 35.592), (48, 35.208), (96, 35.208)])
+@pytest.mark.slow
 def test_other_numbers_of_slots(slots, cost):
     scenario = Scenario(days=3, slots=slots)
     assert plan_of(scenario).bound == pytest.approx(cost, abs=0.001)
     assert simulate(scenario).summary.days_over_threshold == 0
 
 
+@pytest.mark.slow
 def test_fixed_classes_make_the_low_always_shift_and_the_high_never():
     households = [
         {"name": "low", "count": 10, "omega": 0.1},

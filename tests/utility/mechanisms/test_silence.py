@@ -1,3 +1,5 @@
+import pytest
+
 from games import THREAT, by_meter, cost_from, from_each_day
 from ndsm_lab import Scenario, Silent, simulate
 
@@ -16,6 +18,7 @@ def test_silence_costs_nothing_when_nothing_was_asked():
     assert {day.asked for day in result.days} == {8}
 
 
+@pytest.mark.slow
 def test_a_habit_of_silence_gains_nothing_and_overloads_nobody():
     days = 1400
     habit = Silent(meter="a-0", days=[day for day in range(days) if day % 7 != 6])

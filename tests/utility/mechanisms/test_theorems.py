@@ -72,6 +72,7 @@ def test_theorem_3_below_equation_11_no_schedule_shares_equally():
 
 
 @pytest.mark.parametrize("selection", ["paper", "tracking"])
+@pytest.mark.slow
 def test_theorem_4_the_rotation_attains_the_optimum_and_no_single_refusal_pays(selection):
     discount, kinds = 0.9, "aaaabc"
     scenario = Scenario(
