@@ -3,6 +3,7 @@ import itertools
 from contextlib import ExitStack, suppress
 
 import aiomqtt
+import pytest
 
 from broker.clients import ROOT, cut, log_in, send, street, topics_before
 from ndsm.endpoint import UTILITY_LOGIN
@@ -12,6 +13,7 @@ from ndsm_broker.local import LocalCluster, Tls
 attempts = itertools.count()
 
 
+@pytest.mark.slow
 async def test_messages_retained_messages_and_wills_go_on_when_any_one_node_is_killed(tmp_path):
     # Elections take seconds of waiting, so the three cases run side by side.
     clusters = [

@@ -69,6 +69,7 @@ def test_a_used_folder_is_never_overwritten_and_export_writes_the_same_again(nds
     assert "no such ledger" in ndsm("export", ".", status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_run_resumes_for_more_days_without_its_data_file(ndsm, tmp_path):
     with (tmp_path / "homes.csv").open("w", newline="") as file:
         rows = csv.writer(file)
@@ -128,6 +129,7 @@ def test_an_existing_broker_is_used_and_a_wrong_password_is_named(ndsm, small, t
 
 
 @pytest.mark.parametrize("order", ["meter utility broker", "broker utility meter", "utility broker meter"])
+@pytest.mark.slow
 def test_the_three_parts_work_alone_started_in_any_order(ndsm, small, tmp_path, order):
     ndsm("simulate", small, "--out", "memory")
     parts = {}

@@ -113,6 +113,7 @@ def saved(header, body, style, random):
     block_bytes=st.sampled_from([4_001, text.BLOCK_BYTES]),
     seed=st.integers(0, 2**32),
 )
+@pytest.mark.slow
 def test_readings_come_back_however_they_were_saved(
     save, style, homes, days, minutes, first, block_bytes, seed
 ):

@@ -74,6 +74,8 @@ def members(path, cls, names):
 
 
 def arguments(path, function):
+    if inspect.isclass(function) and issubclass(function, BaseModel):
+        function.model_rebuild()  # Until it is built, it has no signature of its own.
     yield f"{path} is {'awaited' if inspect.iscoroutinefunction(function) else 'called'}"
     parameters = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
     for position, each in enumerate(parameters):

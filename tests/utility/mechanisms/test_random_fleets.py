@@ -45,6 +45,7 @@ def fleets(draw, selection="tracking"):
 
 @settings(max_examples=20)
 @given(fleets())
+@pytest.mark.slow
 def test_daily_energy_is_kept_no_peak_is_made_and_nobody_is_overloaded(fleet):
     scenario, _ = fleet
     result = simulate(scenario)
@@ -61,6 +62,7 @@ def test_daily_energy_is_kept_no_peak_is_made_and_nobody_is_overloaded(fleet):
 
 @settings(max_examples=12)
 @given(st.sampled_from(["tracking", "paper"]).flatmap(fleets))
+@pytest.mark.slow
 def test_the_audit_agrees_with_really_refusing(fleet):
     scenario, chosen = fleet
     discount = scenario.mechanism.discount
