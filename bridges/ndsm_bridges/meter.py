@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from ndsm import topics
 from ndsm.energy import metered_kwh
 from ndsm.errors import InputError
-from ndsm.messages import Message, Notice, Programme
+from ndsm.messages import Daily, Message, Notice, Programme
 from ndsm.messages2 import Action2, Enrolment2, Offer2, Programme2, Recommendation2
 from ndsm.messages2 import Statement as StatementMessage
 from ndsm.wire import Envelope, Rejected, decode_any
@@ -59,8 +59,7 @@ class BridgeMeter(Client):
         costs = self._bridge.model_dump(include={"k", "omega", "max_discomfort", "cannot_shift"})
         return self._send("offer", Offer2(run=programme.run, call=programme.call, **costs))
 
-    def _act(self, envelope: Envelope) -> Iterable[Envelope]:
-        asked = decode_any(envelope)
+    def _act(self, asked: Daily) -> Iterable[Envelope]:
         if not isinstance(asked, Recommendation2) or asked.declare:
             raise Rejected("version", "a device speaks protocol 2, and cannot declare its day in advance")
         if (context := self._context(asked, asked.revision)) is None:

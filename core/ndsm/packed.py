@@ -1,7 +1,8 @@
 """Protocol 1's packed batches, which a concentrator may ask for. Each says just what a plain one would."""
 
 import math
-import struct
+import sys
+from array import array
 from base64 import b64decode
 from collections.abc import Sequence
 
@@ -21,10 +22,15 @@ def indices(packed: PackedRecommendations, count: int) -> Sequence[float]:
     """Raises `Rejected` unless the batch fits `count` meters."""
     check_places(packed.shift, count)
     try:
-        values = struct.unpack(f"<{count}d", b64decode(packed.index, validate=True))
-    except (ValueError, struct.error):
-        raise Rejected("length", "packed.index must be base64 of 8 bytes for each of its ids") from None
-    if not math.isfinite(sum(values)):
+        values = array("d", raw := b64decode(packed.index, validate=True))
+    except ValueError:
+        values = array("d")
+    if len(values) != count:
+        raise Rejected("length", "packed.index must be base64 of 8 bytes for each of its ids")
+    if sys.byteorder == "big":
+        values.byteswap()
+    # Only a number with one of these as its highest byte is near the end of the range.
+    if (0x7F in raw[7::8] or 0xFF in raw[7::8]) and not math.isfinite(sum(values)):
         raise Rejected("malformed", "packed.index must hold finite numbers")
     return values
 

@@ -88,7 +88,8 @@ class MqttRunner:
         """Publish, if there is a link, and follow what has changed in the machine."""
         if self.link is None:
             return
-        self.link.send([self._delivery.sending(self.link, envelope) for envelope in envelopes])
+        if out := [self._delivery.sending(self.link, envelope) for envelope in envelopes]:
+            self.link.send(out)
         wake_at = self.machine.wake_at
         if wake_at is not None and (self._timer is None or wake_at < self._timer.when()):
             self._stop_timer()

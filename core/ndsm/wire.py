@@ -84,9 +84,13 @@ class Rejected(Exception):
 
 
 def model_for(topic: str, protocol: int = 1) -> type[Body] | None:
-    levels = topic.split("/")
-    pattern = f"{levels[0]}/+/{levels[2]}" if len(levels) == 3 else topic
+    pattern = _pattern_of(topic)
     return (MODELS_2.get(pattern) if protocol == 2 else None) or MODELS.get(pattern)
+
+
+def _pattern_of(topic: str) -> str:
+    levels = topic.split("/")
+    return f"{levels[0]}/+/{levels[2]}" if len(levels) == 3 else topic
 
 
 def encode(body: Body | bytes) -> bytes:
@@ -100,10 +104,9 @@ def decode(envelope: Envelope, model: type[B]) -> B:
 
 def decode_any(envelope: Envelope) -> Body:
     """As whichever version of its topic's message it says that it is."""
-    first, later = model_for(envelope.topic), model_for(envelope.topic, 2)
-    if first is None or later is None:
+    if (first := MODELS.get(pattern := _pattern_of(envelope.topic))) is None:
         raise Rejected("malformed", "the protocol has no such topic")
-    return of_history(envelope) or _first_that_fits(envelope, first, later)
+    return of_history(envelope) or _first_that_fits(envelope, first, MODELS_2.get(pattern, first))
 
 
 def of_history(envelope: Envelope) -> Body | None:
@@ -118,29 +121,30 @@ def of_history(envelope: Envelope) -> Body | None:
 
 
 def _first_that_fits(envelope: Envelope, first: type[Body], later: type[Body]) -> Body:
-    if isinstance(body := envelope.body, (first, later)):
-        return body
-    payload = encode(body)
-    large = envelope.topic.startswith(("concentrator/", topics.PROGRAMME)) or first is history.History
-    limit = MAX_BATCH_BYTES if large else MAX_BYTES
-    if len(payload) > limit:
-        raise Rejected("size", f"{len(payload)} bytes is over the limit of {limit}")
+    if not isinstance(payload := envelope.body, bytes):
+        if isinstance(payload, (first, later)):
+            return payload
+        payload = encode(payload)
+    if len(payload) > MAX_BYTES:
+        large = envelope.topic.startswith(("concentrator/", topics.PROGRAMME)) or first is history.History
+        if len(payload) > (limit := MAX_BATCH_BYTES if large else MAX_BYTES):
+            raise Rejected("size", f"{len(payload)} bytes is over the limit of {limit}")
     # The guess only saves parsing twice.
-    models = dict.fromkeys((later, first) if payload.startswith(b'{"version":2') else (first, later))
+    models = (later, first) if payload.startswith(b'{"version":2') else (first, later)
     missing = ""
     for model in models:
         try:
-            message = model.model_validate_json(payload)
+            message: Body = model.__pydantic_validator__.validate_json(payload)
         except ValidationError as error:
             problems = error.errors(include_url=False, include_input=False)
             if any(problem["loc"] == ("version",) for problem in problems):
                 continue
             raise _malformed([(problem["loc"], problem["msg"]) for problem in problems]) from None
-        if "version" in message.model_fields_set:
+        if "version" in message.__pydantic_fields_set__:
             return message
         missing = "missing, and "
         break
-    versions = " or ".join(sorted(str(model.model_fields["version"].default) for model in models))
+    versions = " or ".join(sorted({str(model.model_fields["version"].default) for model in models}))
     raise Rejected("version", f"version: {missing}must be {versions}")
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Sequence
+from functools import lru_cache, partial
 
 from ndsm import topics
 from ndsm.errors import InputError
@@ -15,6 +16,9 @@ from ndsm_meter.catch_up import Answer, CatchUp, Question
 from ndsm_meter.meter import Meter, RoundContext
 
 log = logging.getLogger(__name__)
+
+# The meters of one process all get the same bytes.
+_read_price = lru_cache(1)(partial(decode, model=Price))
 
 
 class Client(Machine):
@@ -40,7 +44,7 @@ class Client(Machine):
             if envelope.topic == topics.PROGRAMME:
                 return self._follow(decode(envelope, Programme), envelope.retain)
             if envelope.topic == topics.PRICE:
-                self._note_price(decode(envelope, Price))
+                self._note_price(envelope)
             elif envelope.topic.endswith("/recommendation"):
                 return self._take_recommendation(envelope)
             else:
@@ -56,7 +60,7 @@ class Client(Machine):
     def _offer(self, programme: Programme) -> Iterable[Envelope]:
         raise NotImplementedError
 
-    def _act(self, envelope: Envelope) -> Iterable[Envelope]:
+    def _act(self, asked: Daily) -> Iterable[Envelope]:
         raise NotImplementedError
 
     def _log_notice(self, envelope: Envelope) -> None:
@@ -67,7 +71,7 @@ class Client(Machine):
         if isinstance(body, History):
             return self._catch_up.take(body, telling) if telling and body.run == self.run else ()
         assert isinstance(body, Daily)
-        return self._in_turn(body, lambda: self._act(envelope._replace(body=body)))
+        return self._in_turn(body, partial(self._act, body))
 
     def _in_turn(self, question: Question, answer: Answer) -> Iterable[Envelope]:
         if self._telling and question.run == self.run:
@@ -104,7 +108,8 @@ class Client(Machine):
             return self._enrol(programme)
         return self._in_turn(programme, lambda: self._offer(programme))
 
-    def _note_price(self, price: Price) -> None:
+    def _note_price(self, envelope: Envelope) -> None:
+        price = _read_price(envelope) if isinstance(envelope.body, bytes) else decode(envelope, Price)
         known = self._price
         if price.run == self.run and (known is None or known.run != price.run or known.day < price.day):
             self._price = price

@@ -8,6 +8,7 @@ from typing import Any
 from ndsm.energy import pack
 from ndsm.messages import (
     ActionBatch,
+    Daily,
     EnrolmentBatch,
     NoticeBatch,
     OfferBatch,
@@ -17,7 +18,7 @@ from ndsm.messages import (
 )
 from ndsm.messages2 import ActionBatch2, EnrolmentBatch2, OfferBatch2, Programme2, RecommendationBatch2
 from ndsm.packed import indices
-from ndsm.wire import Envelope, Rejected, decode, decode_any, meters_per_batch
+from ndsm.wire import Envelope, Rejected, decode, meters_per_batch
 from ndsm_meter.behaviour import STEADY_UNLESS_ASKED
 from ndsm_meter.client import Client
 from ndsm_meter.household import PatternHousehold
@@ -66,8 +67,7 @@ class Concentrator(Client):
                 terms = {meter.household.id: meter.terms(programme) for meter in batch}
                 yield Envelope(topic, OfferBatch(run=run, call=call, meters=terms))
 
-    def _act(self, envelope: Envelope) -> Iterable[Envelope]:
-        asked = decode_any(envelope)
+    def _act(self, asked: Daily) -> Iterable[Envelope]:
         if isinstance(asked, RecommendationBatch2):
             return self._live(asked)
         assert isinstance(asked, RecommendationBatch)

@@ -19,8 +19,7 @@ from ndsm_meter.mistakes import MOST_KWH_1, as_load, bad_load, misbehaved
 from ndsm_meter.response import Stakes
 
 
-@dataclass(frozen=True, slots=True)
-class RoundContext:
+class RoundContext(NamedTuple):
     """What all households have in common in one round."""
 
     programme: Programme

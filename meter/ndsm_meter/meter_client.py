@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable
 
 from ndsm.energy import metered_kwh
-from ndsm.messages import Action, Enrolment, Message, Notice, Offer, Programme, Recommendation
+from ndsm.messages import Action, Daily, Enrolment, Message, Notice, Offer, Programme, Recommendation
 from ndsm.messages2 import Action2, Enrolment2, Offer2, Programme2, Recommendation2, Statement
 from ndsm.wire import Envelope, Rejected, decode_any
 from ndsm_meter.client import Client
@@ -33,8 +33,7 @@ class MeterClient(Client):
             return self._send("offer", Offer2(run=run, call=call, **vars(self.meter.costs(programme))))
         return self._send("offer", Offer(run=run, call=call, **vars(self.meter.terms(programme))))
 
-    def _act(self, envelope: Envelope) -> Iterable[Envelope]:
-        asked = decode_any(envelope)
+    def _act(self, asked: Daily) -> Iterable[Envelope]:
         if isinstance(asked, Recommendation2):
             return self._live(asked)
         assert isinstance(asked, Recommendation)

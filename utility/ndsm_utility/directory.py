@@ -79,7 +79,7 @@ class Directory:
         """A concentrator may speak only for its own meters."""
         try:
             positions = self.find(ids)
-            if (self._via[positions] == self._names.index(concentrator)).all():
+            if not len(positions) or (self._via[positions] == self._names.index(concentrator)).all():
                 return positions
         except KeyError:
             pass

@@ -11,6 +11,7 @@ from ndsm.tariff import Tariff
 from ndsm.tolerance import with_slack
 from ndsm_utility.arrays import Bools, Floats, Positions
 from ndsm_utility.day_ahead.households import Households
+from ndsm_utility.loads import Loads
 
 ASKED, DEVIATED, SILENT, CHARGED, REMOVED = 1, 2, 4, 8, 16
 #: For each household, the sum of those of the above that hold.
@@ -60,10 +61,10 @@ class SettledDay:
     price: Price
     window: list[int]
     flags: Flags
-    #: By household and slot. A silent household's load is an estimate.
-    load_kwh: Floats
+    #: A silent household's load is an estimate.
+    loads: Loads
     #: The same without the mechanism, as far as the utility can tell.
-    desired_kwh: Floats
+    desired: Loads
     #: As declared.
     discomfort: Floats
     #: How near each household is to refusing, and the most that the mechanism lets that be.
@@ -77,6 +78,10 @@ class SettledDay:
     unplanned: Positions | None = None
     plan_weekday: int = 0
 
+    @property
+    def load_kwh(self) -> Floats:
+        return self.loads.kwh
+
     def has(self, flag: int) -> Bools:
         return (self.flags & flag).astype(bool)
 
@@ -86,10 +91,9 @@ class SettledDay:
 
     @cached_property
     def bills(self) -> Floats:
-        public = np.array(self.price.price_per_kwh)
-        personal = public.copy()
-        personal[self.window] = self.plan.tariff.peak_price
-        charged = self.has(CHARGED)
-        bills: Floats = np.einsum("ij,j->i", self.load_kwh, public)
-        bills[charged] = np.einsum("ij,j->i", self.load_kwh[charged], personal)
+        prices, charged = np.array(self.price.price_per_kwh), self.has(CHARGED)
+        bills = self.loads.cost(prices)
+        if charged.any():
+            prices[self.window] = self.plan.tariff.peak_price
+            bills[charged] = self.loads.cost(prices)[charged]
         return bills if self.payment is None else bills - self.payment

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping
@@ -202,8 +203,8 @@ def _parts(head: bytes, arrays: Arrays) -> Iterator[bytes]:
 def _arrays(data: memoryview, layout: Mapping[str, tuple[str, list[int]]]) -> dict[str, NDArray[Any]]:
     arrays, offset = {}, 0
     for name, (dtype, shape) in layout.items():
-        flat = np.frombuffer(data, dtype, count=int(np.prod(shape)), offset=offset)
+        flat = np.frombuffer(data, dtype, count=math.prod(shape), offset=offset)
         # Arrays lie back to back, and numpy adds an unaligned one in another order.
-        arrays[name] = np.require(flat, requirements="A").reshape(shape)
+        arrays[name] = (flat if flat.flags.aligned else flat.copy()).reshape(shape)
         offset += flat.nbytes
     return arrays

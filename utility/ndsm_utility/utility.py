@@ -343,4 +343,5 @@ def _next_ask(asking: Asking[Any], answers: Any) -> Any:
     try:
         return asking.send(answers)
     except StopIteration as done:
-        return done
+        # Its traceback would be a cycle, and keep the day's arrays until the next collection.
+        return done.with_traceback(None)

@@ -80,7 +80,7 @@ class Households:
         self.bill += account.bills
         self.payment += account.payments
         self.discomfort += account.discomfort
-        self.unshifted += np.einsum("ij,j->i", account.desired_kwh, account.unshifted_prices)
+        self.unshifted += account.desired.cost(account.unshifted_prices)
         weight = (1 - self._discount) * self._discount**day
         self.burden += weight * account.discomfort
         self.threat += weight * account.threat()

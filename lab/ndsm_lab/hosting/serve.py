@@ -11,6 +11,7 @@ from ndsm_lab.faults.partition import PartitionRunner
 from ndsm_lab.faults.process import warn_of_unsent_signals
 from ndsm_lab.hosting.host import Host
 from ndsm_lab.hosting.standalone_runner import StandaloneRunner
+from ndsm_lab.system.garbage import collecting_rarely
 
 
 async def serve_hosts(
@@ -31,9 +32,10 @@ async def serve_hosts(
     shell = PartitionRunner if launchers_journal else StandaloneRunner
     runners = [shell(each, endpoint_for(login), wait_seconds) for login, each in machines.items()]
     try:
-        async with asyncio.TaskGroup() as tasks:
-            for runner in runners:
-                tasks.create_task(runner.run())
+        with collecting_rarely(len(runners)):
+            async with asyncio.TaskGroup() as tasks:
+                for runner in runners:
+                    tasks.create_task(runner.run())
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from None
     if reason := next((each.client.failure for each in machines.values() if each.client.failure), None):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ndsm.endpoint import Endpoint
 from ndsm.runner import MqttRunner
+from ndsm_lab.system.garbage import collecting_rarely
 from ndsm_utility.background import Background
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.settings import Settings
@@ -31,6 +32,7 @@ async def serve_utility(
         utility = make_utility(
             stack.enter_context(Ledger.write(ledger_file, settings, pause_at)), background=Background()
         )
-        await MqttRunner(utility, endpoint, wait_seconds).run()
+        with collecting_rarely(len(utility.directory.alone)):
+            await MqttRunner(utility, endpoint, wait_seconds).run()
     if utility.failure:
         raise utility.failure

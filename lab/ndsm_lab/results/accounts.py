@@ -18,6 +18,7 @@ from ndsm_lab.scenario.fleet import Fleet
 from ndsm_lab.scenario.spread import Costs
 from ndsm_utility.arrays import Bools, Floats, any_slot, by_slot, total_by_slot
 from ndsm_utility.ledger import Ledger
+from ndsm_utility.loads import Loads
 from ndsm_utility.planned.enrolment import ROUNDING_KWH
 from ndsm_utility.settings import Settings
 from ndsm_utility.settlement import ASKED, DEVIATED, SILENT, SettledDay, critical_peak_prices
@@ -98,10 +99,14 @@ class Account:
     settled: SettledDay
     date: date
     ids: list[str]
-    #: By household and slot: what each would have used had it been left alone.
-    desired_kwh: Floats
+    #: What each would have used had it been left alone.
+    desired: Loads
     desired_total_kwh: Floats
     discomfort: Floats
+
+    @property
+    def desired_kwh(self) -> Floats:
+        return self.desired.kwh
 
     @property
     def bills(self) -> Floats:
@@ -111,7 +116,7 @@ class Account:
     def payments(self) -> Floats:
         return np.zeros(len(self.ids)) if self.settled.payment is None else self.settled.payment
 
-    @property
+    @cached_property
     def shifted(self) -> Bools:
         """Who followed a request, or took up an invitation to all."""
         settled = self.settled
@@ -207,20 +212,15 @@ class Accounts:
         return map(self.of, ledger.days(first))
 
     def of(self, settled: SettledDay) -> Account:
-        when, desired = self.settings.date_of(settled.price.day), settled.desired_kwh
+        when, desired = self.settings.date_of(settled.price.day), settled.desired
         if self.loads:
             # A silent household was billed for an estimate, so that stands on both sides.
             known = self._known & settled.plan.present & ~settled.has(SILENT)
-            estimated, desired = desired, self.loads.on(settled.price.day) / MWH_PER_KWH
-            desired[~known] = estimated[~known]
-        return Account(
-            settled,
-            when,
-            self.ids,
-            desired,
-            self._total(settled, desired),
-            self._discomfort(settled, desired),
-        )
+            kwh = self.loads.on(settled.price.day) / MWH_PER_KWH
+            kwh[~known] = desired.kwh[~known]
+            desired = Loads(kwh)
+        total = self._total(settled, desired.kwh)
+        return Account(settled, when, self.ids, desired, total, self._discomfort(settled, desired.kwh))
 
     def _total(self, settled: SettledDay, desired: Floats) -> Floats:
         if settled.unplanned is None:
@@ -254,7 +254,10 @@ class Accounts:
 
     def _worked_out(self, settled: SettledDay, desired: Floats, changed: Bools) -> Floats:
         """For all but the `changed`, it is as declared."""
-        each, load, price = settled.discomfort.copy(), settled.load_kwh, settled.plan.tariff.highest_price
+        each = settled.discomfort.copy()
+        if not changed.any():
+            return each
+        load, price = settled.load_kwh, settled.plan.tariff.highest_price
         if len(rows := np.flatnonzero(changed & self._known)):
             k, wanted, had = (by_slot(array, rows) for array in (self._k, desired, load))
             true = discomfort(k, self._omega[rows], wanted, had, price)

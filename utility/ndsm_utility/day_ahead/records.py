@@ -13,6 +13,7 @@ from ndsm_utility.arrays import Bools, Floats, Mwh, any_slot
 from ndsm_utility.day_ahead.asks import Readings
 from ndsm_utility.day_ahead.households import Households
 from ndsm_utility.day_ahead.metering import MeterEvidence
+from ndsm_utility.loads import Loads
 from ndsm_utility.mechanism import Signal
 from ndsm_utility.settings import Settings
 from ndsm_utility.settlement import ASKED, SILENT, Flags, PlanSummary, SettledDay
@@ -77,8 +78,8 @@ class LivedDay:
             self.price,
             self.price.window,
             self.flags,
-            load_kwh,
-            desired_kwh,
+            Loads(load_kwh),
+            Loads(desired_kwh),
             self.roll.households.discomfort(desired_kwh, load_kwh, moved),
             index,
             limit,

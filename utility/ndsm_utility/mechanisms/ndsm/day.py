@@ -1,6 +1,5 @@
 """The rules of one day: whom to ask, who deviated, who covers, and what it costs."""
 
-from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -12,10 +11,12 @@ from ndsm_utility.arrays import Bools, Floats, Positions, total_by_slot
 from ndsm_utility.cover import cover
 from ndsm_utility.game import Asking
 from ndsm_utility.mechanisms.ndsm.arrears import from_refusing, with_interest
-from ndsm_utility.mechanisms.ndsm.records import DayActions, PlayedDay
+from ndsm_utility.mechanisms.ndsm.records import PlannedLoads, PlayedDay
 from ndsm_utility.mechanisms.ndsm.run_state import FOR_EVER, ActivePlan, RunState
 from ndsm_utility.planned.asks import Answers, Recommendations
 from ndsm_utility.settlement import ASKED, CHARGED, DEVIATED, REMOVED, SILENT, critical_peak_prices
+
+_FLAGS = np.array([ASKED, DEVIATED, SILENT, CHARGED, REMOVED], np.uint8)
 
 
 class Day:
@@ -31,7 +32,7 @@ class Day:
         self._punishing = self.number < state.punished_until
         self._short = bool(self._problem.short[self._weekday])
         self._differing: dict[int, list[float]] = {}
-        self.asked, self._deviated, self._silent = (np.zeros_like(state.silent) for _ in range(3))
+        self.asked, self._deviated, self._silent = np.zeros((3, len(state.silent)), bool)
         rotation = plan.rotation
         self.index = np.zeros(len(self.asked))
         self.index[rotation.members] = state.index / rotation.ratio[self._weekday]
@@ -55,12 +56,19 @@ class Day:
                 if deviates(load, recommended, self.window, self._mechanism.tolerance_kwh):
                     self._deviated[household] = not self._plan.outside[household]
         self._silent |= answers.silent
-        self._loads = self._actions().loads(self._plan, self.number)
-        self._totals = total_by_slot(self._loads)
+        differing = sorted(self._differing)
+        loads = np.array([self._differing[household] for household in differing], float)
+        self._loads = PlannedLoads(
+            self._plan.patterns[self._weekday],
+            self.asked & ~self._silent,
+            np.array(differing, np.intp),
+            loads.reshape(-1, self._desired.shape[1]),
+        )
+        self._totals = total_by_slot(self._loads.kwh)
         self._punishing |= self._starts_punishment()
 
     def _call_standbys(self) -> Bools:
-        called = np.zeros_like(self.asked)
+        called = np.zeros(len(self.asked), bool)
         shortfall = self._totals[self.window] - with_slack(self._problem.call.threshold_kwh or 0.0)
         if self._punishing or self._short or (shortfall <= 0).all():
             return called
@@ -82,17 +90,18 @@ class Day:
             load_kwh=self._totals.tolist(),
             desired_kwh=self._problem.totals[self._weekday].tolist(),
             threshold_kwh=self._problem.call.threshold_kwh,
-            asked=int(self.asked.sum()),
-            deviated=int(self._deviated.sum()),
-            silent=int(self._silent.sum()),
+            asked=int(np.count_nonzero(self.asked)),
+            deviated=int(np.count_nonzero(self._deviated)),
+            silent=int(np.count_nonzero(self._silent)),
         )
         at_fault = self._deviated | (self.asked & self._silent)
         tomorrow = self._tomorrow(state, self.asked & ~at_fault, at_fault)
         owing = (self._state.arrears > 0) & self._problem.demands.present
         charged = (at_fault | owing | self._plan.outside) & (state == "cooperating" and bool(self.window))
-        actions = self._actions(charged, removed=tomorrow.removed & ~self._state.removed)
+        marked = self.asked, self._deviated, self._silent, charged, tomorrow.removed & ~self._state.removed
+        flags = np.einsum("f,fh->h", _FLAGS, np.array(marked).view(np.uint8))
         index = self.index[self._plan.rotation.members]
-        return PlayedDay(self._plan, price, actions, index, self._loads), tomorrow
+        return PlayedDay(self._plan, price, flags, index, self._loads), tomorrow
 
     def _starts_punishment(self) -> bool:
         return self._mechanism.punishment != "personal" and bool(self._deviated.any())
@@ -116,16 +125,6 @@ class Day:
         chosen = cover(order, moved[candidates], shortfall, added, problem.room(weekday, self._totals))
         return candidates[chosen.asked] if chosen.covered else None
 
-    def _actions(self, charged: Bools | bool = False, removed: Bools | bool = False) -> DayActions:
-        flags = np.zeros(len(self.asked), np.uint8)
-        marked = self.asked, self._deviated, self._silent, charged, removed
-        for flag, who in zip((ASKED, DEVIATED, SILENT, CHARGED, REMOVED), marked, strict=True):
-            flags += np.uint8(flag) * who
-        differing = sorted(self._differing)
-        loads = np.array([self._differing[household] for household in differing], float)
-        slots = self._desired.shape[1]
-        return DayActions(flags, np.array(differing, np.intp), loads.reshape(-1, slots))
-
     def _prices(self, state: State) -> Floats:
         """Equation 3, and the peak price throughout the window unless all cooperate."""
         tariff = self._problem.tariff
@@ -136,9 +135,11 @@ class Day:
 
     def _arrears_after(self, state: State, at_fault: Bools, punished_until: int) -> Floats:
         today, tariff, arrears = self._state, self._problem.tariff, self._state.arrears
+        if not (at_fault.any() or arrears.any()):
+            return arrears
         if state == "cooperating" and arrears.any():
             # Those at fault and those outside pay the peak price anyway, so theirs repays nothing.
-            kwh = self._loads[:, self.window].sum(axis=1)
+            kwh = self._loads.kwh[:, self.window].sum(axis=1)
             paid = (tariff.peak_price - tariff.off_peak_price) * kwh * ~(at_fault | self._plan.outside)
             arrears = np.maximum(arrears - paid, 0)
         if at_fault.any() and punished_until < FOR_EVER:
@@ -166,8 +167,7 @@ class Day:
         ignored = np.where(present & ~self._silent, 0, today.ignored + (self.asked & self._silent))
         leaving = (ignored >= mechanism.grace_days) & ~today.removed
         back = present & today.silent & ~self._silent & ~self._problem.offers.made & ~today.removed
-        return replace(
-            today,
+        return RunState(
             day=today.day + 1,
             index=index,
             duty=self._duty_after(shifted),

@@ -1,13 +1,15 @@
 """The planned game in the ledger, which is format 1. The records' keys are the fields' names: keep them."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ndsm.messages import Price
 from ndsm.week import weekday_of
-from ndsm_utility.arrays import Floats, Positions
+from ndsm_utility.arrays import Bools, Floats, Positions
 from ndsm_utility.goal import Call, Demands, Offers
+from ndsm_utility.loads import Loads
 from ndsm_utility.mechanisms.ndsm.problem import Problem
 from ndsm_utility.mechanisms.ndsm.run_state import ActivePlan, Debts, RunState
 from ndsm_utility.settings import Settings
@@ -15,40 +17,49 @@ from ndsm_utility.settlement import ASKED, SILENT, Flags, SettledDay, shifted_in
 from ndsm_utility.store import Record, Records
 
 
-@dataclass(frozen=True)
-class DayActions:
-    """What every household did. A load is kept only where it differs from the recommendation."""
+class PlannedLoads(Loads):
+    """Each household's is its desired pattern, its offered one, or one of the few `differing`.
 
-    flags: Flags
-    differing: Positions
-    differing_kwh: Floats
+    A silent household's is an estimate: its desired pattern. Bills need no array of them all.
+    """
 
-    def loads(self, plan: ActivePlan, day: int) -> Floats:
-        """A silent household's load is an estimate: its desired pattern."""
-        weekday = plan.weekday(day)
-        loads = plan.problem.desired(weekday).copy()
-        answered_request = np.flatnonzero(self.flags & (ASKED | SILENT) == ASKED)
-        loads[answered_request] = plan.problem.offered(weekday).take(answered_request, axis=0)
-        loads[self.differing] = self.differing_kwh
-        return loads
+    def __init__(
+        self, patterns: tuple[Loads, Loads], offering: Bools, differing: Positions, differing_kwh: Floats
+    ) -> None:
+        (self.desired, self._offered), self._offering = patterns, np.flatnonzero(offering)
+        self.differing, self.differing_kwh = differing, differing_kwh
+
+    @cached_property
+    def kwh(self) -> Floats:
+        return self._chosen(self.desired.kwh.copy(), self._offered.kwh, self.differing_kwh)
+
+    def cost(self, price_per_kwh: Floats) -> Floats:
+        parts = self.desired, self._offered, Loads(self.differing_kwh)
+        return self._chosen(*(each.cost(price_per_kwh) for each in parts))
+
+    def _chosen(self, desired: Floats, offered: Floats, differing: Floats) -> Floats:
+        desired[self._offering] = offered.take(self._offering, axis=0)
+        desired[self.differing] = differing
+        return desired
 
 
 @dataclass(frozen=True)
 class PlayedDay:
     plan: ActivePlan
     price: Price
-    actions: DayActions
+    flags: Flags
     #: The index that each member of the rotation was told.
     member_index: Floats
-    #: What `actions` come to, by household and slot.
-    load_kwh: Floats
+    loads: PlannedLoads
 
     def record(self) -> Record:
         facts = {"term": self.plan.number, "price": self.price.model_dump()}
-        return Record("day", self.price.day, facts, vars(self.actions) | {"index": self.member_index})
+        differing = {"differing": self.loads.differing, "differing_kwh": self.loads.differing_kwh}
+        arrays = {"flags": self.flags, **differing, "index": self.member_index}
+        return Record("day", self.price.day, facts, arrays)
 
     def settled(self) -> SettledDay:
-        plan, problem, flags = self.plan, self.plan.problem, self.actions.flags
+        plan, problem, flags = self.plan, self.plan.problem, self.flags
         weekday, index = plan.weekday(self.price.day), np.zeros(len(flags))
         index[plan.rotation.members] = self.member_index
         return SettledDay(
@@ -56,13 +67,13 @@ class PlayedDay:
             self.price,
             problem.window(weekday),
             flags,
-            load_kwh=self.load_kwh,
-            desired_kwh=problem.desired(weekday),
+            self.loads,
+            self.loads.desired,
             discomfort=problem.discomfort[weekday] * shifted_in(flags),
             index=index,
             limit=problem.limit[weekday] / problem.ratio[weekday],
             threatens=not problem.short[weekday],
-            unplanned=self.actions.differing,
+            unplanned=self.loads.differing,
             plan_weekday=weekday,
         )
 
@@ -72,10 +83,10 @@ def read_day(records: Records, settings: Settings, day: int, plan: ActivePlan | 
     facts, arrays = records.get("day", day)
     if plan is None or plan.number != facts["term"]:
         plan = read_plan(records, settings, facts["term"])
-    actions = DayActions(arrays["flags"], arrays["differing"], arrays["differing_kwh"])
-    return PlayedDay(
-        plan, Price.model_validate(facts["price"]), actions, arrays["index"], actions.loads(plan, day)
-    )
+    flags, patterns = arrays["flags"], plan.patterns[plan.weekday(day)]
+    offering = flags & (ASKED | SILENT) == ASKED
+    loads = PlannedLoads(patterns, offering, arrays["differing"], arrays["differing_kwh"])
+    return PlayedDay(plan, Price.model_validate(facts["price"]), flags, arrays["index"], loads)
 
 
 def plan_record(plan: ActivePlan) -> Record:

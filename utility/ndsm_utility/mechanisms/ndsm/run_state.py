@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ndsm_utility.arrays import Bools, Floats
+from ndsm_utility.loads import Loads
 from ndsm_utility.mechanisms.ndsm.arrears import from_staying_outside
 from ndsm_utility.mechanisms.ndsm.problem import Problem
 from ndsm_utility.mechanisms.ndsm.rotation import Rotation
@@ -87,6 +88,14 @@ class ActivePlan:
             bool(self.figures["passed"]),
             discomfort / np.where(moved > 0, moved, np.nan),
         )
+
+    @cached_property
+    def patterns(self) -> list[tuple[Loads, Loads]]:
+        """For each weekday, the desired loads and the offered ones."""
+        problem = self.problem
+        pairs = ((problem.desired(each), problem.offered(each)) for each in range(problem.period))
+        # The order of a sum, and so its last bit, follows the layout.
+        return [(Loads(np.ascontiguousarray(a)), Loads(np.ascontiguousarray(b))) for a, b in pairs]
 
     def weekday(self, day: int) -> int:
         return (self.problem.first + day - self.day) % self.problem.period
