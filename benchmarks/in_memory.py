@@ -20,7 +20,6 @@ from ndsm.energy import MWH_PER_KWH
 from ndsm_analysis.compare.figures import play
 from ndsm_lab import Scenario
 from ndsm_lab.env import parallel_env
-from ndsm_lab.scenario.daily_loads import FleetLoads
 from ndsm_lab.scenario.fleet import Fleet, resolve
 
 _RELEASE, _ITS_PACKAGES = "0f5be49", ("core", "meter", "utility", "broker", "lab")
@@ -113,7 +112,7 @@ def _reference_rate(bench: Bench, fleet: Fleet) -> float:
     """It is handed the same loads as one array."""
     if not bench.reference.is_file():
         raise Skipped("the numpy model is no part of the project. Give its file as --reference.")
-    model, loads = runpy.run_path(str(bench.reference))["play"], FleetLoads(fleet)
+    model, loads = runpy.run_path(str(bench.reference))["play"], fleet.loads
     kwh = np.array([loads.on(day) for day in range(_YEAR)]) / MWH_PER_KWH
     with threadpool_limits(1):
         return len(fleet.ids) * _YEAR / _seconds(lambda: model(kwh, fleet.scenario.tariff.threshold_kwh))

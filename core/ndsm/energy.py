@@ -1,8 +1,9 @@
 """Energy as protocol 2 counts it: in whole milliwatt-hours, which add up the same in any order."""
 
+import math
 import struct
 from base64 import b64decode, b64encode
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 MWH_PER_KWH = 1e6
@@ -10,27 +11,27 @@ MWH_PER_KWH = 1e6
 MOST_KWH = 4000
 
 
-def metered_mwh(load_kwh: Iterable[Any]) -> list[Any]:
+def metered_mwh(load_kwh: Iterable[Any], floor: Callable[[Any], Any] = math.floor) -> list[Any]:
     """As a meter's register counts: the running total is rounded, so rounding loses no energy.
 
-    The items are numbers, or arrays with one for each household. Those of the result are whole floats.
+    The items are numbers, or with numpy's `floor` arrays with one for each household. The result's are whole.
     """
-    slots, total, counted = [], 0.0, 0.0
+    slots, total, counted = [], 0.0, 0
     for kwh in load_kwh:
         total = total + kwh
-        register = (total * MWH_PER_KWH + 0.5) // 1
+        register = floor(total * MWH_PER_KWH + 0.5)
         slots.append(register - counted)
         counted = register
     return slots
 
 
-def metered_kwh(load_kwh: Iterable[Any]) -> list[Any]:
-    return [mwh / MWH_PER_KWH for mwh in metered_mwh(load_kwh)]
+def metered_kwh(load_kwh: Iterable[Any], floor: Callable[[Any], Any] = math.floor) -> list[Any]:
+    return [mwh / MWH_PER_KWH for mwh in metered_mwh(load_kwh, floor)]
 
 
 def pack(load_kwh: Sequence[float]) -> str:
     """Base64 of little-endian 32-bit milliwatt-hours. A day needs no padding, so days join as text."""
-    return b64encode(struct.pack(f"<{len(load_kwh)}I", *map(int, metered_mwh(load_kwh)))).decode()
+    return b64encode(struct.pack(f"<{len(load_kwh)}I", *metered_mwh(load_kwh))).decode()
 
 
 def unpack(text: str) -> list[float]:

@@ -4,6 +4,8 @@ An array holds one weekday where all days are alike, else seven from Monday. Hou
 roster, in its order; one that is not on the grid has no load.
 """
 
+from functools import reduce
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,9 +22,17 @@ def on(weekday: int, array: Floats) -> Floats:
 
 
 def any_slot(mask: Bools) -> Bools:
-    """`mask.any(axis=1)`, which is three times slower on rows as short as a day."""
-    found: Bools = np.einsum("hs->h", mask.view(np.uint8)) > 0
+    """`mask.any(axis=1)`, which is many times slower on rows as short as a day."""
+    if mask.shape[1] % 8 == 0 and mask.flags.c_contiguous:
+        found: Bools = reduce(np.bitwise_or, mask.view(np.uint64).T) > 0
+    else:
+        found = np.einsum("hs->h", mask.view(np.uint8)) > 0
     return found
+
+
+def differing(load: Floats, other: Floats) -> Bools:
+    """The households whose two loads are not the same."""
+    return np.zeros(len(load), bool) if load is other else any_slot(load != other)
 
 
 def total_by_slot(load: Floats) -> Floats:

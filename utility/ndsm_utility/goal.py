@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,6 +19,11 @@ class Demands:
     desired: Floats
     shiftable: Floats
     present: Bools
+
+    @classmethod
+    def of_shares(cls, desired: Floats, shiftable: Floats, present: Bools) -> Self:
+        """`shiftable` is each household's share."""
+        return cls(desired, desired * shiftable[:, None], present)
 
     def totals(self) -> Floats:
         totals: Floats = self.desired.sum(axis=1)

@@ -1,8 +1,10 @@
 """All households' loads on one day, and what they cost."""
 
+from functools import cached_property
+
 import numpy as np
 
-from ndsm_utility.arrays import Floats
+from ndsm_utility.arrays import Floats, total_by_slot
 
 _MOST_PRICES = 4
 
@@ -18,6 +20,11 @@ class Loads:
     def kwh(self) -> Floats:
         """By household and slot."""
         return self._kwh
+
+    @cached_property
+    def total_kwh(self) -> Floats:
+        """By slot."""
+        return total_by_slot(self.kwh)
 
     def cost(self, price_per_kwh: Floats) -> Floats:
         """For each household. The caller may change it."""

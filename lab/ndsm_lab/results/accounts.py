@@ -9,14 +9,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ndsm.discomfort import discomfort
-from ndsm.energy import MWH_PER_KWH
 from ndsm.messages import State
 from ndsm.messages2 import Price2
 from ndsm.tolerance import RELATIVE, with_slack
-from ndsm_lab.scenario.daily_loads import FleetLoads
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_lab.scenario.spread import Costs
-from ndsm_utility.arrays import Bools, Floats, any_slot, by_slot, total_by_slot
+from ndsm_utility.arrays import Bools, Floats, by_slot, differing
 from ndsm_utility.ledger import Ledger
 from ndsm_utility.loads import Loads
 from ndsm_utility.planned.enrolment import ROUNDING_KWH
@@ -101,12 +99,15 @@ class Account:
     ids: list[str]
     #: What each would have used had it been left alone.
     desired: Loads
-    desired_total_kwh: Floats
     discomfort: Floats
 
     @property
     def desired_kwh(self) -> Floats:
         return self.desired.kwh
+
+    @property
+    def desired_total_kwh(self) -> Floats:
+        return self.desired.total_kwh
 
     @property
     def bills(self) -> Floats:
@@ -194,7 +195,7 @@ class Accounts:
     def __init__(self, settings: Settings, fleet: Fleet | None) -> None:
         self.settings, self.ids = settings, settings.roster.meters
         #: What the households really wanted, which a utility in protocol 2 can only estimate.
-        self.loads = FleetLoads(fleet) if fleet and self.settings.protocol == 2 else None
+        self.loads = fleet.loads if fleet and self.settings.protocol == 2 else None
         self.groups = list(fleet.groups) if fleet else []
         number_of = {name: number for number, members in enumerate(self.groups) for name in members.ids}
         #: Each household's position in `groups`, or -1.
@@ -205,8 +206,6 @@ class Accounts:
         ]
         #: A plan's number, and by its weekday what its planned shift costs each. NaN until it is needed.
         self._planned = -1, np.zeros(0)
-        #: The desired load by slot, for each plan and weekday.
-        self._totals: dict[tuple[int, int], Floats] = {}
 
     def days(self, ledger: Ledger, first: int = 0) -> Iterator[Account]:
         return map(self.of, ledger.days(first))
@@ -216,18 +215,9 @@ class Accounts:
         if self.loads:
             # A silent household was billed for an estimate, so that stands on both sides.
             known = self._known & settled.plan.present & ~settled.has(SILENT)
-            kwh = self.loads.on(settled.price.day) / MWH_PER_KWH
-            kwh[~known] = desired.kwh[~known]
-            desired = Loads(kwh)
-        total = self._total(settled, desired.kwh)
-        return Account(settled, when, self.ids, desired, total, self._discomfort(settled, desired.kwh))
-
-    def _total(self, settled: SettledDay, desired: Floats) -> Floats:
-        if settled.unplanned is None:
-            return total_by_slot(desired)
-        if (key := (settled.plan.number, settled.plan_weekday)) not in self._totals:
-            self._totals[key] = total_by_slot(desired)
-        return self._totals[key]
+            _, kwh = self.loads.counted(settled.price.day)
+            desired = Loads(kwh if known.all() else np.where(known[:, None], kwh, desired.kwh))
+        return Account(settled, when, self.ids, desired, self._discomfort(settled, desired.kwh))
 
     def costs_of(self, settled: SettledDay) -> tuple[Floats, Floats, Floats]:
         """In protocol 2: each household's shiftable share, `k` and `omega`."""
@@ -240,7 +230,7 @@ class Accounts:
 
     def _discomfort(self, settled: SettledDay, desired: Floats) -> Floats:
         if settled.unplanned is None:
-            changed = settled.has(ASKED) | (settled.discomfort != 0) | any_slot(settled.load_kwh != desired)
+            changed = settled.has(ASKED) | (settled.discomfort != 0) | differing(settled.load_kwh, desired)
             return self._worked_out(settled, desired, changed)
         if settled.plan.number != self._planned[0]:
             self._planned = settled.plan.number, np.full((7, len(self.ids)), np.nan)

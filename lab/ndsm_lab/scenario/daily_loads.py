@@ -113,6 +113,15 @@ class FleetLoads:
             for number, members in enumerate(fleet.groups)
         ]
         self._in_order = fleet.groups[0].ids == fleet.ids
+        self._latest: tuple[int, Mwh, Floats] | None = None
+
+    def counted(self, day: int) -> tuple[Mwh, Floats]:
+        """In both units, and not to be changed: a run in memory and its accounts share the latest day."""
+        if (latest := self._latest) is None or latest[0] != day:
+            mwh = self.on(day)
+            latest = self._latest = day, mwh, mwh / MWH_PER_KWH
+            mwh.flags.writeable = latest[2].flags.writeable = False
+        return latest[1:]
 
     def on(self, day: int) -> Mwh:
         if self._in_order:

@@ -27,6 +27,7 @@ from ndsm_utility.mechanism_settings import OwnSettings
 from ndsm_utility.settings import Capacity, Membership, Roster, Settings, Timing
 
 if TYPE_CHECKING:
+    from ndsm_lab.scenario.daily_loads import FleetLoads
     from ndsm_lab.scenario.recording import Recording
     from ndsm_utility.arrays import Floats
 
@@ -137,6 +138,12 @@ class Fleet:
     @cached_property
     def ids(self) -> list[str]:
         return sorted(name for members in self.groups for name in members.ids)
+
+    @cached_property
+    def loads(self) -> "FleetLoads":
+        from ndsm_lab.scenario.daily_loads import FleetLoads
+
+        return FleetLoads(self)
 
     @property
     def remembering(self) -> tuple[str, ...]:

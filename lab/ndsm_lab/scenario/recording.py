@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,14 +32,20 @@ class Recording:
 
     def drawn(self, seed: int, households: Positions, days: Positions) -> tuple[Positions, Positions]:
         """The real home and day that each household lives on each of these days of the data."""
-        real, homes = len(self.mwh), self.homes[households, None]
-        if len(self.homes) <= real:
-            return homes, days[None]
+        if len(self.homes) <= (real := len(self.mwh)):
+            return self.homes[households, None], days[None]
         bits = (random_bits(seed, 0, households[:, None], days) >> np.uint64(1)).astype(np.intp)
         alike = min(real, _ALIKE)
-        homes = np.clip(homes - alike // 2, 0, real - alike) + bits % alike
-        weeks = np.minimum(days // 7 + 1, 1 if real >= _ALIKE else _WEEKS)
-        return homes, days - 7 * (bits // alike % weeks)
+        rest = bits // alike  # numpy divides far faster than it takes a remainder.
+        homes = self._first_alike[households, None] + (bits - rest * alike)
+        if real >= _ALIKE:
+            return homes, days[None]
+        return homes, days - 7 * (rest % np.minimum(days // 7 + 1, _WEEKS))
+
+    @cached_property
+    def _first_alike(self) -> Positions:
+        alike = min(len(self.mwh), _ALIKE)
+        return np.clip(self.homes - alike // 2, 0, len(self.mwh) - alike)
 
 
 def as_mwh(load_kwh: Floats, whose: str) -> Mwh:

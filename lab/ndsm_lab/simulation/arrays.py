@@ -17,7 +17,6 @@ from ndsm.wire import Envelope
 from ndsm_lab.faults.household import HouseholdFault
 from ndsm_lab.faults.journal import Journal, forget
 from ndsm_lab.hosting.placement import EXTERNAL, Placement, concentrators, own_hosts
-from ndsm_lab.scenario.daily_loads import FleetLoads
 from ndsm_lab.scenario.fleet import Fleet
 from ndsm_lab.simulation.choices import Choices, DayAheadChooser, PlannedChooser
 from ndsm_lab.simulation.homes import Homes
@@ -83,9 +82,7 @@ class ArrayRun:
         self._remembering = [meter for client in clients for meter in client.meters if meter.memory]
         self._homes = homes = Homes(fleet, self._directory)
         self._chooser = (
-            PlannedChooser(homes)
-            if self.settings.protocol == 1
-            else DayAheadChooser(homes, FleetLoads(fleet))
+            PlannedChooser(homes) if self.settings.protocol == 1 else DayAheadChooser(homes, fleet.loads)
         )
         #: Whether anybody sees the choices.
         self._watched = True
@@ -163,7 +160,8 @@ class ArrayRun:
             elif isinstance(ask, Requests) and isinstance(chooser, DayAheadChooser):
                 others = self._asked(ask._replace(to=ask.to & ~self._together), announced)
                 assert isinstance(others, Round2)
-                choices = chooser.choices(ask, ask.to & self._together, announced, Event(**others.event))
+                event = Event(**others.event)
+                choices = chooser.choices(ask, ask.to & self._together, announced, event, self._watched)
                 if ask.signal:
                     yield choices
                 answers = chooser.answer(ask, self._carried(choices), others.answers())

@@ -6,7 +6,7 @@ from functools import partial, reduce
 import numpy as np
 
 from ndsm.discomfort import discomfort
-from ndsm.energy import MWH_PER_KWH, metered_kwh
+from ndsm.energy import metered_kwh
 from ndsm.messages import Programme
 from ndsm.messages2 import STAKES, Event
 from ndsm.week import weekday_of
@@ -15,7 +15,7 @@ from ndsm_lab.scenario.recording import as_mwh
 from ndsm_lab.simulation.homes import Homes
 from ndsm_meter import response
 from ndsm_meter.behaviour import is_worth_following
-from ndsm_utility.arrays import Bools, Floats, any_slot, by_slot
+from ndsm_utility.arrays import Bools, Floats, by_slot, differing
 from ndsm_utility.day_ahead.asks import Readings, Requests
 from ndsm_utility.planned.asks import Answers, Recommendations
 
@@ -51,8 +51,8 @@ class _Chooser:
 
     def _decided(self, choices: Choices) -> Choices:
         follows = self._following(choices.asked, choices.index, choices.discomfort, choices.threat)
-        rows = np.flatnonzero(follows)
-        choices.load_kwh[rows] = choices.recommended_kwh.take(rows, axis=0)
+        if len(rows := np.flatnonzero(follows)):
+            choices.load_kwh[rows] = choices.recommended_kwh.take(rows, axis=0)
         return choices
 
 
@@ -81,8 +81,8 @@ class PlannedChooser(_Chooser):
 
     def answer(self, choices: Choices, others: Answers) -> Answers:
         answering = choices.to & ~choices.silent
-        differing = np.flatnonzero(answering & any_slot(choices.load_kwh != choices.recommended_kwh))
-        loads = dict(zip(differing.tolist(), choices.load_kwh[differing].tolist(), strict=True))
+        rows = np.flatnonzero(answering & differing(choices.load_kwh, choices.recommended_kwh))
+        loads = dict(zip(rows.tolist(), choices.load_kwh[rows].tolist(), strict=True))
         return Answers(others.silent | (choices.to & choices.silent), others.load_kwh | loads)
 
     def _costs(self, ask: Recommendations, asked: Bools, programme: Programme) -> tuple[Floats, Floats]:
@@ -106,9 +106,9 @@ class DayAheadChooser(_Chooser):
         self._loads, self._k = loads, homes.k.T.copy()
         self._omega, self._shiftable, self._blocked = homes.omega, homes.shiftable, homes.blocked
 
-    def choices(self, ask: Requests, to: Bools, programme: Programme, event: Event) -> Choices:
-        self._desired_mwh = self._loads.on(ask.day)
-        desired = self._desired_mwh / MWH_PER_KWH
+    def choices(self, ask: Requests, to: Bools, programme: Programme, event: Event, watched: bool) -> Choices:
+        """Unless they are `watched`, the choices must be left as they are."""
+        self._desired_mwh, desired = self._loads.counted(ask.day)
         asked = ask.shift & to & ~self._blocked[weekday_of(programme.start, ask.day)]
         index, pain, threat = np.zeros((3, len(to)))
         recommended = desired.copy() if asked.any() else desired
@@ -118,19 +118,27 @@ class DayAheadChooser(_Chooser):
             moves = response.moves(k, self._shiftable[rows], event, prices, partial(reduce, np.minimum))
             load = response.shifted(wanted, *moves)
             recommended[rows] = np.array(load).T
-            pain[rows] = discomfort(k, self._omega[rows], wanted, metered_kwh(load))
+            pain[rows] = discomfort(k, self._omega[rows], wanted, metered_kwh(load, np.floor))
             given = {name: each[rows] for name in STAKES if (each := getattr(ask.signal, name)) is not None}
             stakes = response.Stakes(**given)
             index[rows], threat[rows] = response.weighed(wanted, load, pain[rows], event, prices, stakes)
         round = ask.round - (getattr(programme, "foresight", None) == "perfect")
-        situation, loads = (asked, index, pain, threat), (desired, recommended, desired.copy())
+        #: Whose load may be other than the desired one.
+        self._free = slice(None) if watched else rows
+        situation = asked, index, pain, threat
+        loads = desired, recommended, desired.copy() if watched or len(rows) else desired
         return self._decided(Choices(ask.day, round, to, event.window, *situation, *loads, np.zeros_like(to)))
 
     def answer(self, ask: Requests, choices: Choices, others: Readings) -> Readings:
         answering = choices.to & ~choices.silent
-        np.copyto(others.load_mwh, self._desired_mwh, where=bool(answering.all()) or answering[:, None])
         others.answered[answering] = True
-        if len(moved := np.flatnonzero(answering & any_slot(choices.load_kwh != choices.desired_kwh))):
+        if choices.load_kwh is choices.desired_kwh and answering.all() and not ask.shift.any():
+            others.load_mwh, others.load_kwh = self._desired_mwh, choices.desired_kwh
+            return others
+        np.copyto(others.load_mwh, self._desired_mwh, where=bool(answering.all()) or answering[:, None])
+        differs = np.zeros_like(answering)
+        differs[self._free] = differing(choices.load_kwh[self._free], choices.desired_kwh[self._free])
+        if len(moved := np.flatnonzero(answering & differs)):
             others.load_mwh[moved] = as_mwh(choices.load_kwh.take(moved, axis=0), "A household")
         if len(rows := np.flatnonzero(answering & ask.shift & ask.households.circuit)):
             circuit = response.on_circuit(

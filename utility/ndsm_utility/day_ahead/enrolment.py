@@ -63,7 +63,9 @@ class Enrolling2(Gathering):
         if len(load) > len(known := self._homes.pattern_kwh):
             grown = known.repeat(7, axis=0) if len(known) else np.zeros((len(load), *known.shape[1:]))
             self._homes = replace(self._homes, pattern_kwh=grown)
-        self._homes.pattern_kwh[:, positions] = np.stack(metered_kwh(np.moveaxis(load, 2, 0)), axis=2)
+        self._homes.pattern_kwh[:, positions] = np.stack(
+            metered_kwh(np.moveaxis(load, 2, 0), np.floor), axis=2
+        )
 
 
 class Offering2(Gathering):

@@ -12,7 +12,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from ndsm_utility.arrays import Bools, Floats
+from ndsm_utility.arrays import Bools, Floats, any_slot
 from ndsm_utility.day_ahead.mean_home import WEEK, MeanHome, is_weekend, level_of
 
 #: By slot and household, in single precision: a large fleet's time goes into passes over these.
@@ -56,6 +56,8 @@ class Forecaster:
         self._mean_home = MeanHome(slots)
         #: What `_recent` is for a household.
         self._mean_recent = np.zeros(slots)
+        #: Whose `_recent` was last added up, and its sum.
+        self._summed: tuple[Bools, Floats] | None = None
 
     def forecast(self, date: datetime.date, present: Bools, risk: float) -> Forecast:
         """The load of those `present`. Each slot exceeds its total plus margin with the chance `risk`.
@@ -80,18 +82,23 @@ class Forecaster:
         weekday, load = date.weekday(), desired_kwh.T.astype(np.float32, order="C")
         known = self._days_seen.any(axis=0)
         self._days_seen[weekday] += seen
-        self._learn_repeats(weekday, desired_kwh, seen)
+        days = self._days_seen.sum(axis=0, dtype=np.int32)
+        self._learn_repeats(weekday, desired_kwh, seen, first=seen & (days == 1))
         self._learn_mean_home(weekday, load, present & known & (self._doubt > 0), seen)
-        alike = self._days_seen[5:] if is_weekend(weekday) else self._days_seen[:5]
-        _approach(self._recent, load, RECENT_RATE, self._days_seen.sum(axis=0), seen)
-        _approach(self._alike[is_weekend(weekday)], load, ALIKE_RATE, alike.sum(axis=0), seen)
+        weekends = self._days_seen[5] + self._days_seen[6]
+        alike = weekends if is_weekend(weekday) else days - weekends
+        self._summed = None
+        _approach(self._recent, load, RECENT_RATE, days, seen)
+        _approach(self._alike[is_weekend(weekday)], load, ALIKE_RATE, alike, seen)
         # Until it has lived a day of the other type, this one stands in.
-        if (one_type := seen & (alike.sum(axis=0) == self._days_seen.sum(axis=0))).any():
+        if (one_type := seen & (alike == days)).any():
             np.copyto(self._alike[1 - is_weekend(weekday)], self._recent, where=one_type)
 
     def _together(self, who: Bools) -> tuple[Floats, float]:
         """Their recent load by slot, and how many mean homes that is."""
-        recent, one = _sum(self._recent, who), float(self._mean_recent.sum())
+        if self._summed is None or not np.array_equal(self._summed[0], who):
+            self._summed = who, _sum(self._recent, who)
+        recent, one = self._summed[1], float(self._mean_recent.sum())
         return recent, float(recent.sum()) / one if one > 0 and recent.any() else float(who.sum())
 
     def _shared_out(self, total_kwh: Floats, weekday: int, who: Bools) -> Floats:
@@ -112,14 +119,14 @@ class Forecaster:
         home.observe(weekday, np.maximum(self._mean_recent + above, 0), float(seen[who].mean()))
         self._mean_recent = np.maximum(self._mean_recent + max(RECENT_RATE, 1 / home.days) * above, 0)
 
-    def _learn_repeats(self, weekday: int, load: Floats, seen: Bools) -> None:
+    def _learn_repeats(self, weekday: int, load: Floats, seen: Bools, first: Bools) -> None:
         """A household that repeats its day or its week is forecast exactly, with no margin."""
-        first = seen & (self._days_seen.sum(axis=0) == 1)
         self._last_week[:, first] = load[first]
         before = self._last_week[weekday]
         # One slot rules out most households.
         same = np.abs(load[:, -1] - before[:, -1]) <= SAME_KWH
-        same[same] = (np.abs(load[same] - before[same]) <= SAME_KWH).all(axis=1)
+        rows = np.flatnonzero(same)
+        same[rows] = ~any_slot(np.abs(load.take(rows, axis=0) - before.take(rows, axis=0)) > SAME_KWH)
         # In its first week a household has no week before, so it is doubted only until that week has passed.
         doubt = np.where(self._days_seen[weekday] > 1, WEEK, (self._days_seen == 0).sum(axis=0) + 1)
         np.copyto(self._doubt, np.where(same, np.maximum(self._doubt - 1, 0), doubt), "unsafe", seen)
@@ -131,8 +138,9 @@ def _sum(load: Loads, who: Bools) -> Floats:
     return total
 
 
-def _approach(mean: Loads, load: Loads, rate: float, days: NDArray[np.int64], seen: Bools) -> None:
+def _approach(mean: Loads, load: Loads, rate: float, days: NDArray[np.int32], seen: Bools) -> None:
     """A plain mean over a household's first days, and one that forgets from then on."""
     step = load - mean
-    step *= (np.maximum(rate, 1 / np.maximum(days, 1)) * seen).astype(np.float32)
+    is_settled = seen.all() and days.min() * rate > 1
+    step *= np.float32(rate if is_settled else np.maximum(rate, 1 / np.maximum(days, 1)) * seen)
     mean += step

@@ -199,11 +199,11 @@ class DayAheadGame(Game):
         self, today: Today, evidence: MeterEvidence, asked: Bools, silent: Bools
     ) -> tuple[Metered, Settlement]:
         signal, readings = evidence.signal, evidence.readings
-        load = readings.load_mwh / MWH_PER_KWH
+        load = readings.load_kwh
         desired, untraced = evidence.desired_kwh(load)
         prices = signal.price_per_kwh
         if prices is None:
-            prices = critical_peak_prices(today.tariff, _total_kwh(readings.load_mwh), today.threshold_kwh)
+            prices = critical_peak_prices(today.tariff, readings.total_kwh, today.threshold_kwh)
         metered = Metered(signal, load, desired, asked, silent, asked & evidence.in_window(), prices)
         is_learning = today.day < self.settings.learning_days
         settlement = Settlement() if is_learning else self.mechanism.settle(today, metered)
@@ -214,7 +214,7 @@ class DayAheadGame(Game):
     def _lived(
         self, today: Today, metered: Metered, settlement: Settlement, readings: Readings, declared: Mwh | None
     ) -> LivedDay:
-        homes, total = today.households, _total_kwh(readings.load_mwh)
+        homes, total = today.households, readings.total_kwh
         flags = (ASKED * metered.asked + SILENT * metered.silent).astype(np.uint8)
         for flag, who in (
             (DEVIATED, settlement.deviated),
@@ -240,7 +240,7 @@ class DayAheadGame(Game):
             window=list(metered.signal.window),
             forecast_kwh=None if is_learning else today.forecast_kwh.tolist(),
             margin_kwh=None if is_learning else today.margin_kwh.tolist(),
-            export_kwh=_total_kwh(readings.export_mwh).tolist() if readings.export_mwh.any() else None,
+            export_kwh=readings.exported_kwh(),
         )
         payment = settlement.payment
         payment = payment * homes.present if payment is not None and payment.any() else None
@@ -248,11 +248,6 @@ class DayAheadGame(Game):
         return LivedDay(
             self._roll, price, metered.signal, flags, readings, declared, payment, bool(is_back.any())
         )
-
-
-def _total_kwh(mwh: Mwh) -> Floats:
-    total: Floats = np.einsum("hs->s", mwh, dtype=np.int64) / MWH_PER_KWH
-    return total
 
 
 def _agree(signal: Signal, recorded: Signal) -> bool:

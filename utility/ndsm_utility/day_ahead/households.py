@@ -1,6 +1,6 @@
 """What the households have told the utility about themselves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -66,9 +66,20 @@ class Households:
 
     def shift_discomfort(self, desired_kwh: Floats, window: Sequence[int], weights: Floats) -> Floats:
         """Equation 5 for each, if it followed a request."""
-        slots = list(window)
-        load, receiving = desired_kwh.T[slots], np.einsum("sh,s->h", self._k_by_slot, weights)
+        return self.discomfort_by_weights(desired_kwh, window)(weights)
+
+    def discomfort_by_weights(self, desired_kwh: Floats, window: Sequence[int]) -> Callable[[Floats], Floats]:
+        """The same, for trying several ways to spread one window's load."""
+        if not (slots := list(window)):
+            return lambda _: np.zeros(len(self.ids))
+        load = desired_kwh.T[slots]
         total, leaving = load.sum(axis=0), np.einsum("sh,sh->h", self._k_by_slot[slots], load)
-        each: Floats = self.omega + self.shiftable * (leaving + receiving * total)
-        each[self.shiftable * total <= 0] = 0
-        return each
+        unmoved = np.flatnonzero(self.shiftable * total <= 0)
+
+        def given(weights: Floats) -> Floats:
+            receiving = np.einsum("sh,s->h", self._k_by_slot, weights)
+            each: Floats = self.omega + self.shiftable * (leaving + receiving * total)
+            each[unmoved] = 0
+            return each
+
+        return given

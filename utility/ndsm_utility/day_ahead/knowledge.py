@@ -40,7 +40,7 @@ class Knowledge:
             desired_kwh = np.where(seen[:, None], desired_kwh, today.expected_kwh)
         self._forecaster.observe(today.date, desired_kwh, present, seen)
         if today.day < self._settings.learning_days:
-            demands = _demands(desired_kwh[None], today.households.shiftable, present)
+            demands = Demands.of_shares(desired_kwh[None], today.households.shiftable, present)
             if self._highest is None or demands.totals().max() > self._highest.totals().max():
                 self._highest = demands
 
@@ -49,10 +49,6 @@ class Knowledge:
         if self._settings.real_days and (self._highest is None or day < self._settings.learning_days):
             return tariff.threshold_kwh if tariff.critical_peak else None
         if self._threshold is None or self._threshold[0] != roll.number:
-            demands = self._highest or _demands(homes.pattern_kwh, homes.shiftable, homes.present)
+            demands = self._highest or Demands.of_shares(homes.pattern_kwh, homes.shiftable, homes.present)
             self._threshold = roll.number, threshold_for(tariff, demands)
         return self._threshold[1]
-
-
-def _demands(desired_kwh: Floats, shiftable: Floats, present: Bools) -> Demands:
-    return Demands(desired_kwh, desired_kwh * shiftable[:, None], present)

@@ -37,8 +37,10 @@ class MeterEvidence:
 
     def in_window(self) -> Bools:
         """Who was told to shift, and had load on its circuit in the window."""
-        circuit = self.readings.circuit_mwh.T[self.signal.window] / MWH_PER_KWH
-        found: Bools = self.told & (circuit > with_slack(self.tolerance_kwh)).any(axis=0)
+        found = np.zeros(len(self.told), bool)
+        if len(rows := np.flatnonzero(self.told)):
+            circuit = self.readings.circuit_mwh.take(rows, axis=0).T[self.signal.window] / MWH_PER_KWH
+            found[rows] = (circuit > with_slack(self.tolerance_kwh)).any(axis=0)
         return found
 
     def desired_kwh(self, load_kwh: Floats) -> tuple[Floats, Bools]:

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ndsm.energy import MWH_PER_KWH
 from ndsm.messages2 import Price2
 from ndsm.tariff import Tariff
-from ndsm_utility.arrays import Bools, Floats, Mwh, any_slot
+from ndsm_utility.arrays import Bools, Floats, Mwh, any_slot, differing
 from ndsm_utility.day_ahead.asks import Readings
 from ndsm_utility.day_ahead.households import Households
 from ndsm_utility.day_ahead.metering import MeterEvidence
@@ -68,7 +67,7 @@ class LivedDay:
         return MeterEvidence(homes, self.signal, self.readings, told & ~self.has(SILENT), tolerance_kwh)
 
     def settled(self, load_kwh: Floats, desired_kwh: Floats) -> SettledDay:
-        moved = any_slot(load_kwh != desired_kwh)
+        moved = differing(load_kwh, desired_kwh)
         index, limit = (
             np.zeros(len(moved)) if each is None else each.astype(np.float32).astype(float)
             for each in (self.signal.burden, self.signal.threat)
@@ -88,7 +87,7 @@ class LivedDay:
         )
 
     def read_as_settled(self, tolerance_kwh: float) -> SettledDay:
-        load = self.readings.load_mwh / MWH_PER_KWH
+        load = self.readings.load_kwh
         return self.settled(load, self.evidence(tolerance_kwh).desired_kwh(load)[0])
 
     def record(self) -> Record:
@@ -119,9 +118,9 @@ def read_day(records: Records, settings: Settings, day: int, roll: Roll | None) 
     if roll is None or roll.number != facts["plan"]:
         roll = read_roll(records, settings, facts["plan"])
     price, flags, shape = Price2(**facts["price"]), arrays["flags"], roll.households.k.shape
-    readings = Readings(
-        np.unpackbits(arrays["answered"], count=len(flags)).astype(bool),
-        *(_unpacked(name, arrays, shape) for name in ("load", "circuit", "export")),
+    readings = Readings(np.unpackbits(arrays["answered"], count=len(flags)).astype(bool), settings.slots)
+    readings.load_mwh, readings.circuit_mwh, readings.export_mwh = (
+        _unpacked(name, arrays, shape) for name in ("load", "circuit", "export")
     )
     signal = Signal(price.window, burden=arrays.get("burden"), threat=arrays.get("threat"))
     if not facts["invited"]:

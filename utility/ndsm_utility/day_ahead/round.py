@@ -21,7 +21,7 @@ _BYTES_PER_NUMBER = 25
 class Round2(DayRound):
     def __init__(self, programme: Programme, directory: Directory, ask: Requests) -> None:
         super().__init__(programme, directory, ask.to, ask.day, ask.round)
-        self._ask, self._readings = ask, Readings.none(len(ask.to), programme.slots)
+        self._ask, self._readings = ask, Readings(np.zeros_like(ask.to), programme.slots)
         self._needs_circuit = ask.shift & ask.households.circuit
         # So that the answer fits too, with a load and a circuit for each.
         self._numbers_each = max(4, 2 * packed_length(programme.slots) // _BYTES_PER_NUMBER)

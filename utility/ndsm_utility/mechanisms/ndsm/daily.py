@@ -1,6 +1,8 @@
 """N-DSM on real days: no schedule is known ahead, so each day's requests follow from running means."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -38,15 +40,28 @@ class DailyNdsm(Mechanism):
         self._threshold_so_far = 0.0
 
     def signal(self, today: Today) -> Signal:
-        requests = plan_requests(
-            today.outlook, today.shiftable_kwh, lambda *shift: self._terms(today, *shift)
-        )
+        homes, able = today.households, today.available & ~self._removed
+
+        @cache
+        def prospect(*window: int) -> tuple[Callable[[Floats], Floats], Floats]:
+            """Each household's discomfort by the weights, and its running threat."""
+            threat = self._running(self._threat + self._advance, _stake(today, list(window)))
+            return homes.discomfort_by_weights(today.expected_kwh, window), threat
+
+        def terms(in_window: Bools, weights: Floats) -> tuple[Floats, Bools]:
+            """Each household's expected discomfort, and whether its running burden leaves room for it."""
+            by_weights, threat = prospect(*np.flatnonzero(in_window).tolist())
+            discomfort, most = by_weights(weights), np.minimum(SAFE_SHARE * threat, homes.max_discomfort)
+            return discomfort, able & (self._running(self._burden, discomfort) <= most)
+
+        requests = plan_requests(today.outlook, today.shiftable_kwh, terms)
         window, asked = np.flatnonzero(requests.window).tolist(), np.zeros_like(self._removed)
         asked[requests.asked] = today.day >= self._punished_until
         self._standbys = requests.standbys
-        burden = self._running(self._burden, today.discomfort(window, requests.weights))
+        by_weights, threat = prospect(*window)
+        burden = self._running(self._burden, by_weights(requests.weights))
         weights = requests.weights if 0 < len(window) < len(requests.weights) else None
-        return Signal(window, asked, weights, burden=burden, threat=self._threat_with(today, window))
+        return Signal(window, asked, weights, burden=burden, threat=threat)
 
     def standbys(self, today: Today, signal: Signal, asked: Bools, failed: Bools) -> Bools | None:
         """Enough to give back the relief that was expected of those who failed."""
@@ -99,23 +114,11 @@ class DailyNdsm(Mechanism):
         if today.threshold_kwh is not None:
             return today.window
         homes, desired = today.households, metered.desired_kwh[None]
-        demands = Demands(desired, desired * homes.shiftable[:, None], homes.present)
+        demands = Demands.of_shares(desired, homes.shiftable, homes.present)
         if (threshold := threshold_for(today.tariff, demands)) is None:
             return []
         self._threshold_so_far = max(self._threshold_so_far, threshold)
         return replace(today, threshold_kwh=self._threshold_so_far).window
-
-    def _terms(self, today: Today, in_window: Bools, weights: Floats) -> tuple[Floats, Bools]:
-        """Each household's expected discomfort, and whether its running burden leaves room for it."""
-        window = np.flatnonzero(in_window).tolist()
-        discomfort = today.discomfort(window, weights)
-        most = np.minimum(SAFE_SHARE * self._threat_with(today, window), today.households.max_discomfort)
-        return discomfort, today.available & ~self._removed & (
-            self._running(self._burden, discomfort) <= most
-        )
-
-    def _threat_with(self, today: Today, window: list[int]) -> Floats:
-        return self._running(self._threat + self._advance, _stake(today, window))
 
     def _running(self, mean: Floats, value: Floats) -> Floats:
         return self.settings.discount * mean + (1 - self.settings.discount) * value

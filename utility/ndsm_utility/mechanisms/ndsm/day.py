@@ -7,7 +7,7 @@ import numpy as np
 from ndsm.deviation import deviates
 from ndsm.messages import Price, State
 from ndsm.tolerance import RELATIVE, with_slack
-from ndsm_utility.arrays import Bools, Floats, Positions, total_by_slot
+from ndsm_utility.arrays import Bools, Floats, Positions
 from ndsm_utility.cover import cover
 from ndsm_utility.game import Asking
 from ndsm_utility.mechanisms.ndsm.arrears import from_refusing, with_interest
@@ -64,7 +64,7 @@ class Day:
             np.array(differing, np.intp),
             loads.reshape(-1, self._desired.shape[1]),
         )
-        self._totals = total_by_slot(self._loads.kwh)
+        self._totals = self._loads.total_kwh
         self._punishing |= self._starts_punishment()
 
     def _call_standbys(self) -> Bools:
