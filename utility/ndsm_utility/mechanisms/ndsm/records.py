@@ -14,7 +14,7 @@ from ndsm_utility.mechanisms.ndsm.problem import Problem
 from ndsm_utility.mechanisms.ndsm.run_state import ActivePlan, Debts, RunState
 from ndsm_utility.settings import Settings
 from ndsm_utility.settlement import ASKED, SILENT, Flags, SettledDay, shifted_in
-from ndsm_utility.store import Record, Records
+from ndsm_utility.store import Arrays, Record, Records
 
 
 class PlannedLoads(Loads):
@@ -54,8 +54,8 @@ class PlayedDay:
 
     def record(self) -> Record:
         facts = {"term": self.plan.number, "price": self.price.model_dump()}
-        differing = {"differing": self.loads.differing, "differing_kwh": self.loads.differing_kwh}
-        arrays = {"flags": self.flags, **differing, "index": self.member_index}
+        differing: Arrays = {"differing": self.loads.differing, "differing_kwh": self.loads.differing_kwh}
+        arrays: Arrays = {"flags": self.flags, **differing, "index": self.member_index}
         return Record("day", self.price.day, facts, arrays)
 
     def settled(self) -> SettledDay:
