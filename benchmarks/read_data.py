@@ -19,7 +19,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ndsm_data.households import load_households
+from ndsm_data.dataset import read_dataset
+from ndsm_data.households import mean_loads
 from ndsm_data.options import ReadOptions
 
 # The half hours of each household. `wide` has a column for each, and the others the London layout.
@@ -56,7 +57,7 @@ def with_pandas(path: Path) -> float:
 
 
 def with_ndsm(path: Path) -> float:
-    return float(load_households([path.name], ReadOptions(), base=path.parent, slots=24).load_kwh.sum())
+    return float(mean_loads(read_dataset([path.name], ReadOptions(), path.parent), 24).load_kwh.sum())
 
 
 def measure_here(reader: str, path: Path) -> None:

@@ -44,9 +44,7 @@ def choose(
     amounts = {key: np.nan_to_num(_amounts(each)) for key, each in raw.items()}
     usage = [amounts[key].sum() for key in rivals if not is_rising(raw[key])]
     registers = {key: amounts[key].sum() for key in rivals if is_rising(raw[key])}
-    restated = [
-        key for key, it in registers.items() if np.isclose(usage, it, 0.001 + 2 / len(raw[key])).any()
-    ]
+    restated = [k for k, it in registers.items() if np.isclose(usage, it, 0.001 + 2 / len(raw[k])).any()]
     said = {key: it for key, it in rivals.items() if key not in restated}
     beside_general = any(it.general for it in said.values())
     controlled = [key for key, it in said.items() if it.controlled or (it.hot_water and beside_general)]
@@ -114,13 +112,8 @@ def _explained(other: Meaning, amounts: Floats, it: Meaning, load: Floats, has_e
         return bool(load.any() or it.flow or it.whole)
     if understood and any(getattr(other, each) > getattr(it, each) for each in restating):
         return True
-    if not (
-        other.says_energy
-        or other.appliance
-        or other.part
-        or other.total
-        or (it.total and amounts.sum() < load.sum())
-    ):
+    telling = other.says_energy or other.appliance or other.part or other.total
+    if not (telling or (it.total and amounts.sum() < load.sum())):
         return bool(it.flow or it.whole or amounts.min() < 0 or amounts.sum() > 3 * load.sum())
     complete = it.phase or not it.part
     # With solar power, a home uses more than it takes from the grid.
@@ -131,9 +124,5 @@ def _explained(other: Meaning, amounts: Floats, it: Meaning, load: Floats, has_e
         return True
     fits = np.count_nonzero(amounts > load * 1.02 + 0.002) <= len(load) / 20
     named = other.part or not other.bare or it.imported or it.whole or it.total
-    return bool(
-        fits
-        and understood
-        and named
-        and (complete or other.phase or (other.appliance and not other.hot_water))
-    )
+    within = complete or other.phase or (other.appliance and not other.hot_water)
+    return bool(fits and understood and named and within)

@@ -31,6 +31,7 @@ _ID_LENGTH = 38
 
 @dataclass(frozen=True)
 class Dataset:
+    name: str
     homes: list[HouseholdReadings]  # sorted by id
     export_kwh: float  # also of meters that only export
     accounts: list[ReadReport]
@@ -93,7 +94,8 @@ def _assemble(parts: list[Part], passed_over: list[str], options: ReadOptions, n
     overall.warnings += reasons
     warnings = [*passed_over, *(each for part in parts for each in part.account.all_warnings())]
     homes.sort(key=lambda home: home.id)
-    return Dataset(homes, export_kwh, [part.account for part in parts], warnings + overall.all_warnings())
+    accounts = [part.account for part in parts]
+    return Dataset(name, homes, export_kwh, accounts, warnings + overall.all_warnings())
 
 
 def _read_parts(

@@ -161,7 +161,7 @@ def _stamp(channels: list[_Channel], account: ReadReport) -> Stamp:
         return "end"
     if doubts > len(channels) / 2:
         account.warn(f"took each stamp as its interval's start. For the end, give {setting('stamp', 'end')}.")
-    account.note("stamps", "the start of each interval (assumed; --stamp end says otherwise)")
+    account.note("stamps", "the start of each interval (assumed, unless --stamp end is given)")
     return "start"
 
 

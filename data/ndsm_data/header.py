@@ -204,7 +204,6 @@ def _header(sample: list[Row], start: int, body: list[list[str]]) -> tuple[int |
     for place in range(start - 1, max(start - 6, -1), -1):
         cells = sample[place][1]
         above = sample[place - 1][1] if place else []
-
         has_room = len(above) >= len(cells)
         if _is_units(cells) and not names_time(cells) and has_room and is_header(above, fullest):
             units = cells + [""] * len(above)

@@ -19,10 +19,14 @@ class HouseholdReadings:
     id: str
     days: Ints  # since 1970, ascending
     kwh: Floats  # import, as (days, intervals of the day), NaN for a gap
-    total_kwh: float
     interval_minutes: int
+    counted_kwh: float | None = None  # where `kwh` is not all of it
     # What the recorded days have instead, where clocks change: by the place in the flattened `kwh`.
     at_clock_changes: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def total_kwh(self) -> float:
+        return float(np.nansum(self.kwh)) if self.counted_kwh is None else self.counted_kwh
 
     def recorded_kwh(self) -> Floats:
         """Like `kwh`, but a repeated hour holds the energy of both its halves and a skipped one holds 0."""
@@ -95,14 +99,13 @@ def _spans_meet(a: EnergySeries, b: EnergySeries) -> bool:
 def build_home(name: str, imports: list[EnergySeries]) -> tuple[HouseholdReadings, int] | None:
     """The home, and how many of its intervals lack one of its channels. None if no reading is fine enough."""
     if len(imports) == 1 and (step := imports[0].step):
-        run, first = imports[0], imports[0].start.item(0)
-        days = _days(first // DAY, run.start.item(-1) // DAY + 1)
-        if len(kwh := run.kwh) < len(days) * DAY // step:
-            days, rows = np.unique(run.start // DAY, return_inverse=True)
+        start, kwh = imports[0].start, imports[0].kwh
+        days = _days(start.item(0) // DAY, start.item(-1) // DAY + 1)
+        if len(kwh) * step < len(days) * DAY:
+            days = (each := start // DAY)[new := np.diff(each, prepend=each[0] - 1) > 0]
             kwh = np.full((len(days), DAY // step), np.nan)
-            kwh[rows, run.start % DAY // step] = run.kwh
-        total = float(np.add.reduce(run.kwh))
-        return HouseholdReadings(name, days, kwh.reshape(len(days), -1), total, step // MINUTE), 0
+            kwh[new.cumsum() - 1, (start - each * DAY) // step] = imports[0].kwh
+        return HouseholdReadings(name, days, kwh.reshape(len(days), -1), step // MINUTE), 0
     placed = [run if run.seconds.max() <= HOUR else run[run.seconds <= HOUR] for run in imports]
     placed = [run for run in placed if len(run.start)]
     if not placed:
@@ -136,7 +139,7 @@ def build_home(name: str, imports: list[EnergySeries]) -> tuple[HouseholdReading
         # Within a longer gap, the skipped hour is the one nearest to the usual 02:00.
         for n in sorted(hours, key=lambda n: abs(n - midnight - 2 * HOUR // step))[:1]:
             changes |= dict.fromkeys(range(n, n + HOUR // step), 0.0)
-    home = HouseholdReadings(name, days, kwh.reshape(-1, width), total, minutes, changes)
+    home = HouseholdReadings(name, days, kwh.reshape(-1, width), minutes, total, changes)
     return home, int(np.count_nonzero((channels > 0) & (channels < usual))) if usual > 1 else 0
 
 

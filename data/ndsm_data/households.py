@@ -1,17 +1,14 @@
 """Meter files as a fleet: a desired load for each household."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import groupby
 from operator import attrgetter
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ndsm.errors import InputError
+from ndsm_data.dataset import Dataset
 from ndsm_data.homes import MOST_UNSEEN_HOURS, HouseholdReadings, in_slots, mean_day, unseen_hours
-from ndsm_data.options import ReadOptions
-from ndsm_data.reading_once import dataset_of
 from ndsm_data.series import Floats, listed
 
 # Real days drawn for one resampled household, or for each of its weekdays.
@@ -19,32 +16,23 @@ _DRAWS, _WEEKDAY_DRAWS = 14, 4
 _BATCH = 2_000
 
 
-@dataclass(frozen=True)
-class MeanLoads:
+class MeanLoads(NamedTuple):
     ids: list[str]  # sorted
     load_kwh: Floats  # (households, 1 or 7 days from Monday, slots)
     warnings: list[str]
 
 
-def load_households(
-    sources: Sequence[str],
-    options: ReadOptions,
-    *,
-    base: Path,
-    slots: int,
-    weekly: bool = False,
-    count: int | None = None,
-    seed: int = 1,
+def mean_loads(
+    dataset: Dataset, slots: int, weekly: bool = False, count: int | None = None, seed: int = 1
 ) -> MeanLoads:
     """Each household's mean day, or its mean week.
 
     A `count` below the number of real households takes a seeded sample of them. A larger one makes that
     many by resampling: the real households take turns, and each copy is a randomly weighted mean of days.
     """
-    dataset = dataset_of(sources, options, base)
     homes, warnings = dataset.homes, list(dataset.warnings)
     if weekly:
-        homes = _whole_weeks(homes, ", ".join(sources), warnings)
+        homes = _whole_weeks(homes, dataset.name, warnings)
     if any(home.interval_minutes * slots > 1_440 for home in homes):
         warnings.append(f"readings longer than a slot of {1_440 // slots} minutes are shared out evenly.")
     random = np.random.default_rng(seed % 2**64)
@@ -60,7 +48,8 @@ def load_households(
 
 
 def _mean_days(alike: list[Floats], slots: int) -> Floats:
-    means = np.array(alike).mean(axis=1)
+    batches = range(0, len(alike), count := 1 + 100_000 // alike[0].size)
+    means = np.concatenate([np.array(alike[first : first + count]).mean(axis=1) for first in batches])
     for n in np.flatnonzero(np.isnan(means).any(axis=1)):
         means[n] = mean_day(alike[n])
     return in_slots(means, slots)

@@ -1,6 +1,7 @@
 """What row labels such as `Offtake Night`, `GG` or `Gas` mean for a household's series."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -52,16 +53,21 @@ def settled(found: list[Labelled], options: ReadOptions, account: ReadReport) ->
         rivals.setdefault((each.series.household, each.series.flow), []).append(each)
     kept = []
     for (household, flow), group in rivals.items():
-        if len(group) == 1 and not group[0].labels:
+        if len(group) == 1 and not _is_part(group[0].labels):
             kept.append(group[0].series)
         elif len({(each.label, each.meter) for each in group}) == 1:
             # Two downloads may label one channel differently. Only a part's label tells it from another.
-            kept += [_named(each) if meaning(each.label).part else each.series for each in group]
+            kept += [_named(each) if _is_part(each.labels) else each.series for each in group]
         elif _at_one_time(group) or (flow == "import" and any(map(_may_be_export, group))):
             kept += map(_named, _parts(group, (household, "export") in rivals, options, account))
         else:
             kept += _in_turns(group)
     return kept
+
+
+@lru_cache(maxsize=1_024)
+def _is_part(labels: tuple[str, ...]) -> bool:
+    return bool(meaning(" ".join(labels)).part)
 
 
 def _named(each: Labelled) -> Series:

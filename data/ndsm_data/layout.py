@@ -12,7 +12,7 @@ from ndsm_data.timestamps import shape_of
 from ndsm_data.timing import TimeColumns, find_timing
 from ndsm_data.titles import check_titles, title_id, title_unit
 from ndsm_data.value_columns import Source, value_sources
-from ndsm_data.words import meaning
+from ndsm_data.words import meaning, plain
 
 
 @dataclass(frozen=True)
@@ -125,9 +125,7 @@ def _id_rank(column: Column) -> int | None:
 def _holds_ids(column: Column, other_numbers: bool) -> bool:
     if column.kind != "number":
         labels = (meaning(cell).says_energy and not re.search(r"\d", cell) for cell in column.filled)
-        circuits = [
-            meaning(it).appliance or words.plain(it) == "mains" for it in column.filled if it.isalpha()
-        ]
+        circuits = [meaning(it).appliance or plain(it) == "mains" for it in column.filled if it.isalpha()]
         return column.kind == "text" and not all(labels) and 2 * sum(circuits) <= len(column.filled)
     said = meaning(column.name)
     whole = all(re.fullmatch(r"[\d\s'\"=]+([.,]0)?|\d[.,]\d+[eE]\+\d\d", cell) for cell in column.filled[:50])
@@ -137,14 +135,14 @@ def _holds_ids(column: Column, other_numbers: bool) -> bool:
 
 def _is_label(column: Column, options: ReadOptions) -> bool:
     cells = column.filled[:50]
-    named = {words.plain(label) for label in (*(options.channel or ()), *(options.export_channel or ()))}
+    named = {plain(label) for label in (*(options.channel or ()), *(options.export_channel or ()))}
     by_header = words.CHANNEL.search(column.said) or words.UNIT_HEADER.search(column.said)
     if column.kind == "number":
         few = len(cells) <= 6 and all(re.fullmatch(r"\s*([1-9]\d?|\d\.\d\.\d)\s*", cell) for cell in cells)
         return few and bool(words.CHANNEL.search(column.said)) and not meaning(column.name).says_energy
     if column.kind != "text":
         return False
-    if any(words.plain(cell) in named for cell in cells):
+    if any(plain(cell) in named for cell in cells):
         return True
     header = meaning(column.name)
     is_price = header.price and not re.search("rate|tari", column.said)
@@ -153,7 +151,7 @@ def _is_label(column: Column, options: ReadOptions) -> bool:
         return False
     said = [meaning(cell) for cell in cells]
     telling = sum(bool(it.says_energy or it.other or it.part or it.price or it.appliance) for it in said)
-    electric = any(words.plain(cell) in words.ELECTRICITY for cell in cells)
+    electric = any(plain(cell) in words.ELECTRICITY for cell in cells)
     return bool(by_header) or telling >= len(cells) / 2 or electric
 
 
@@ -176,7 +174,7 @@ def _is_remark(column: Column, head: Head, timing: TimeColumns) -> bool:
     if words.CHANNEL.search(column.said) or words.UNIT_HEADER.search(column.said):
         return False
     numeric = [each.said for each in head.columns[:500] if each.kind == "number" and " " in each.said]
-    texts = [words.plain(cell) for cell in column.filled[:50]]
+    texts = [plain(cell) for cell in column.filled[:50]]
     if len(numeric) > 1 and any(name in text for text in texts for name in numeric):
         return True
     rare = [meaning(it) for it in column.filled[:50] if column.cells.count(it) < len(column.cells) / 10]

@@ -1,6 +1,7 @@
 """Whether signs and sizes suit a home. A wrong unit or sign shows here."""
 
 from dataclasses import replace
+from itertools import compress
 from math import log
 
 import numpy as np
@@ -45,20 +46,25 @@ def by_sign(run: EnergySeries, options: ReadOptions, account: ReadReport) -> lis
 
 def check_sizes(runs: list[EnergySeries], account: ReadReport) -> float:
     """Warns of import that is unlike a home's, and gives the median of the mean powers."""
-    starts, kwh = np.cumsum([0, *(len(it.kwh) for it in runs[:-1])]), np.concatenate([it.kwh for it in runs])
-    means = np.add.reduceat(kwh, starts) * HOUR / [it.step * len(it.kwh) or it.seconds.sum() for it in runs]
+    sums, peaks = np.hstack([_sums_and_peaks(runs[n : n + 500]) for n in range(0, len(runs), 500)])
+    means = sums * HOUR / [it.step * len(it.kwh) or it.seconds.sum() for it in runs]
     odd = means > _HIGH_KW if not 0 < means.max() < _LEAST_KW else means > 0
     example = f"{means[odd.argmax()]:,.4g} kW{_of(runs[odd.argmax()])}"
     warning = "{count} series have a mean power unlike a home's, such as {first}. Check the unit."
     account.tally(warning, int(np.count_nonzero(odd)), example)
     if odd.mean() > 0.5:
         account.implausible = f"a mean of {example} is unlike a home's"
-    for run, peak in zip(runs, np.maximum.reduceat(kwh, starts).tolist(), strict=True):
-        n = run.kwh.argmax() if peak * HOUR > _SPIKE_KW * run.step else None
-        if n is not None and peak / run.seconds[n] * HOUR > _SPIKE_KW and peak > 20 * np.median(run.kwh):
+    for run in compress(runs, peaks * HOUR > _SPIKE_KW * np.array([it.step for it in runs])):
+        peak = run.kwh[n := run.kwh.argmax()]
+        if peak / run.seconds[n] * HOUR > _SPIKE_KW and peak > 20 * np.median(run.kwh):
             warning = "{count} series have a spike, such as {first}. It counts, so delete it if it is false."
             account.tally(warning, 1, f"{peak:,.0f} kWh at {moment(run.start[n])}{_of(run)}")
     return float(np.median(means))
+
+
+def _sums_and_peaks(runs: list[EnergySeries]) -> Floats:
+    starts, kwh = np.cumsum([0, *(len(it.kwh) for it in runs[:-1])]), np.concatenate([it.kwh for it in runs])
+    return np.array([np.add.reduceat(kwh, starts), np.maximum.reduceat(kwh, starts)])
 
 
 def check_shapes(runs: list[EnergySeries], named: bool, options: ReadOptions, account: ReadReport) -> None:

@@ -15,7 +15,7 @@ def are_regular(found: list[Series], step: int) -> Iterator[bool]:
         lengths = np.array([len(each.values) for each in batch])
         clock, values = (np.concatenate([getattr(each, it) for each in batch]) for it in ("clock", "values"))
         starts = np.cumsum(lengths) - lengths
-        steps, moves = np.diff(clock, prepend=0), np.diff(values, prepend=0)
+        steps, moves = np.ediff1d(clock, to_begin=0), np.ediff1d(values, to_begin=0)
         steps[starts], moves[starts] = step, 0
         odd, gaps = values < 0, np.flatnonzero(steps != step)
         # A gap of an hour may be a change of the clocks, and like gaps in a row a change of the interval.

@@ -40,7 +40,7 @@ def row_times(chunk: Chunk, timing: TimeColumns, order: DateOrder) -> RowTimes:
         texts = chunk.texts[timing.dates[0].index]
         parsed = timestamps.parse(texts.distinct, order)
         parts = (parsed.day, parsed.second, parsed.offset)
-        day, second, offset = (each[texts.codes] for each in parts)
+        day, second, offset = (each.take(texts.codes) for each in parts)
         times = RowTimes(day, second, offset, parsed.has_date[texts.codes])
     else:
         times = _numeric_dates(timing, numbers)

@@ -17,7 +17,6 @@ Flow = Literal["import", "export"]
 
 MINUTE, HOUR, DAY = 60, 3_600, 86_400
 
-
 Choice = dict[str, Any]  # values for some fields of ReadOptions
 
 

@@ -4,9 +4,9 @@ import csv
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import compress, islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from ndsm_data.timestamps import shape_of
 
 Row = tuple[int, list[str]]  # its line, and its cells
 SAMPLE_ROWS = 2_000
-_CHUNK_CELLS = 100_000
+_CHUNK_CELLS, _BLOCKS_AT_ONCE = 100_000, 16
 # Blanks, where no other separator fits: wide ones, any but those inside a stamp, and any.
 _BLANKS = (r"\s{2,}", r"\s+(?!\d\d?:\d\d|[AaPp][Mm]\b|\()", r"\s+(?![AaPp][Mm]\b|\()")
 
@@ -140,43 +140,24 @@ class TextSheet(Sheet):
             line += len(lines)
 
     def chunks(self, request: ColumnRequest) -> Iterator[Chunk]:
-        line = 1
-        # Each block parses its distinct texts anew, which outweighs the cache where there are many.
-        varied = any(len({tuple(row[n : n + 1]) for _, row in self.sample}) > 900 for n in request.texts)
-        for block in text.blocks(self.file, text.BLOCK_BYTES * (4 if varied else 1)):
+        bytes(31 * limits.MB)  # Once it has freed this, glibc keeps each chunk's memory for the next.
+        line, cut = 1, list[list[Any]]()
+        wanted, shape = [list(request.values), *request.texts], (request.width, request.widest)
+        is_plain = len(self.separator) == 1 and max([*request.texts, *request.values]) < request.width
+        for block in text.blocks(self.file):
             if line < request.first_line:
                 *above, block = re.split(rb"\r\r\n|\r\n?|\n", block, maxsplit=request.first_line - line)
                 line += len(above)
-            regular = None
-            with suppress(OverflowError):  # a very long cell
-                regular = self._regular(block, line, request)
-            if regular:
-                yield regular[0]
-                line += regular[1]
-            else:
-                lines = text.lines(block)
-                yield from chunks_of(self._rows(lines, line), request)
+            # The quick way, where every line is empty or of the usual width.
+            if regular := is_plain and quick.cut(block, self.separator, *shape, wanted):
+                cut.append([np.arange(line, line := line + len(regular[0]))[regular[0]], *regular[1]])
+            if len(cut) >= (_BLOCKS_AT_ONCE if regular else 1):
+                yield _joined(cut, request)
+            if not regular:
+                yield from chunks_of(self._rows(lines := text.lines(block), line), request)
                 line += len(lines)
-
-    def _regular(self, block: bytes, line: int, request: ColumnRequest) -> tuple[Chunk, int] | None:
-        """The quick way, where every line is empty or of the usual width. Also counts the lines."""
-        wanted, values = [*request.texts, *request.values], list(request.values)
-        if len(self.separator) > 1 or max(wanted) >= request.width:
-            return None
-        if not (cut := quick.bounds(block, self.separator, request.width)):
-            return None
-        (before, ends, filled), padded = cut, block + bytes(quick.LONGEST + 8)
-        if (ends[request.widest :] > before[request.widest :] + 1).any():
-            return None
-        chunk = Chunk(line + np.flatnonzero(filled), {})
-        if values:
-            codes, distinct = quick.distinct(padded, before[values], ends[values])
-            numbers = quick.numbers(distinct, request.decimal_mark)[codes].reshape(len(values), -1)
-            chunk.numbers = {values[n]: numbers[n] for n in np.flatnonzero(~np.isinf(numbers).any(axis=1))}
-        for column in {*request.texts, *(each for each in values if each not in chunk.numbers)}:
-            codes, distinct = quick.distinct(padded, before[column], ends[column])
-            chunk.texts[column] = Texts(codes, quick.texts(distinct))
-        return chunk, len(filled)
+        if cut:
+            yield _joined(cut, request)
 
     def _rows(self, lines: list[str], first: int) -> Iterator[Row]:
         if len(self.separator) > 1:
@@ -195,6 +176,22 @@ class TextSheet(Sheet):
                 f"{self.file.name}: line {first + done}: a quotation mark is not closed, or a cell is over "
                 f"the limit of {csv.field_size_limit():,} characters. Mend the line."
             ) from None
+
+
+def _joined(cut: list[list[Any]], request: ColumnRequest) -> Chunk:
+    """Takes the blocks out of `cut`. Each chunk parses its distinct cells anew, so it holds many."""
+    lines, values, *texts = map(np.concatenate, zip(*cut, strict=True))
+    cut.clear()
+    chunk, columns = Chunk(lines, {}), dict(zip(request.texts, texts, strict=True))
+    if request.values:
+        codes, distinct = quick.distinct(values.T)
+        numbers = quick.numbers(distinct, request.decimal_mark).take(codes).reshape(-1, len(lines))
+        chunk.numbers = dict(compress(zip(request.values, numbers, strict=True), ~np.isinf(numbers).any(1)))
+    columns |= {it: values[:, n] for n, it in enumerate(request.values) if it not in chunk.numbers}
+    for column, cells in columns.items():
+        codes, distinct = quick.distinct(cells)
+        chunk.texts[column] = Texts(codes, quick.texts(distinct))
+    return chunk
 
 
 def _swallows_rows(cells: list[str], separator: str) -> bool:

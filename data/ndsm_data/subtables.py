@@ -65,9 +65,7 @@ def side_by_side(sheet: Sheet, head: Head) -> list[Sheet]:
             continue
         left = head.columns[date.index - 1]
         spaced = left.kind == "empty" and left.name.startswith("column ")
-        titled = any(
-            row[date.index :][:1] > [""] and sum(map(bool, row)) == len(dates) for row in head.titles
-        )
+        titled = any(it[date.index :][:1] > [""] and sum(map(bool, it)) == len(dates) for it in head.titles)
         said = [meaning(each.name) for each in before]
         if head.has_header and _stem(date) == _stem(dates[0]) and before[-1].index > dates[0].index:
             cuts.append(max(date.index - dates[0].index, before[-1].index + 1))

@@ -18,7 +18,7 @@ _EIGHTHS = " ▏▎▍▌▋▊▉"
 
 
 def summarise(dataset: Dataset) -> dict[str, Any]:
-    homes = dataset.homes
+    homes, files = dataset.homes, dataset.accounts
     day = np.mean([in_slots(mean_day(home.kwh), 24) for home in homes], axis=0)
     return {
         "households": len(homes),
@@ -30,10 +30,7 @@ def summarise(dataset: Dataset) -> dict[str, Any]:
         "gap_hours": round(sum(map(_gap_hours, homes)), 2),
         "mean_day_kwh": day.round(6).tolist(),
         "ids": [home.id for home in homes],
-        "files": [
-            {"name": each.name, "understood": each.facts, "skipped": each.skipped}
-            for each in dataset.accounts
-        ],
+        "files": [{"name": it.name, "understood": it.facts, "skipped": it.skipped} for it in files],
         "warnings": dataset.warnings,
     }
 

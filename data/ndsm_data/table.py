@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -126,7 +126,7 @@ def _labelled(reader: RowReader, name: str, owner: str | None, flows: Flows) -> 
         account.as_import.append({"column": (reader.head.option(layout.values[0]),)})
     title = (words.spaced(name),) if name else ()
     meanings = words.meanings([*reader.spelled, *title])
-    found, empty = [], 0
+    found, empty, stated = [], 0, cache(lambda own, place: _stated(own, layout.sources[place], reader))
     doubtful = {source.column: 0.0 for source in layout.sources if source.doubtful}
     spelled = reader.spelled | dict.fromkeys(title, name)
     for (household, meter, own), rows in reader.grouped():
@@ -137,7 +137,7 @@ def _labelled(reader: RowReader, name: str, owner: str | None, flows: Flows) -> 
             if (flow := flows[key]) and source.doubtful:
                 doubtful[source.column] += size(rows[2][:, place])
             elif flow:
-                series = _series(rows, place, source, own, reader)
+                series = _series(rows, place, source, stated(own, place), reader)
                 series.household, series.flow = source.household or household or owner, flow
                 empty += (rows[2].size if layout.days else len(rows[0])) - len(series.values)
                 found.append(Labelled(labels, spelled, meter, series))
@@ -151,14 +151,18 @@ def _labelled(reader: RowReader, name: str, owner: str | None, flows: Flows) -> 
     return found
 
 
-@lru_cache(maxsize=1_024)
-def _stated(*texts: str) -> tuple[list[Unit], list[Any]]:
-    said = [meaning(text) for text in texts]
+def _stated(own: tuple[str, ...], source: Source, reader: RowReader) -> tuple[Unit | None, list[bool]]:
+    """The unit, and whether a register, power, energy and a flow are named."""
+    said = [meaning(text) for text in (*own, reader.numbers.unit or "", source.column.name, reader.hint)]
     named = [any(getattr(it, what) for it in said) for what in ("register", "power", "energy", "flow")]
-    return sorted({it.unit for it in said if it.unit}), named
+    if len(units := sorted({it.unit for it in said if it.unit})) > 1 and not reader.options.unit:
+        problem = f"the header and the rows state different units, {listed(units)}."
+        raise reader.account.error(problem, *({"unit": unit} for unit in units))
+    title_unit = reader.layout.title_unit
+    return units[0] if units else None if named[1] and title_unit not in ("W", "kW") else title_unit, named
 
 
-def _series(rows: TableRows, place: int, source: Source, own: tuple[str, ...], reader: RowReader) -> Series:
+def _series(rows: TableRows, place: int, source: Source, stated: Any, reader: RowReader) -> Series:
     layout, account = reader.layout, reader.account
     clock, offset, values = rows[0], rows[1], rows[2][:, place]
     step = layout.days.step if layout.days else layout.timing.step
@@ -176,12 +180,7 @@ def _series(rows: TableRows, place: int, source: Source, own: tuple[str, ...], r
         if (offset != NO_OFFSET).any():
             raise account.error("some time stamps state a UTC offset and others do not. Write them alike.")
         offset = None
-    units, named = _stated(*own, reader.numbers.unit or "", source.column.name, reader.hint)
-    if len(units) > 1 and not reader.options.unit:
-        problem = f"the header and the rows state different units, {listed(units)}."
-        raise account.error(problem, *({"unit": unit} for unit in units))
-    title_unit = None if named[1] and layout.title_unit not in ("W", "kW") else layout.title_unit
-    unit, seconds = units[0] if units else title_unit, repeated(step, len(clock)) if step else None
+    (unit, named), seconds = stated, repeated(step, len(clock)) if step else None
     at_end = reader.is_numbered or (layout.timing.has_end and not reader.options.stamp)
     stamp = "start" if step else layout.timing.stamp
     fields: Any = (source.channel, source.flow, clock, values, unit, offset, seconds, stamp, None, at_end)

@@ -22,7 +22,6 @@ from ndsm_data.words import meaning
 
 _SHOWN = 5
 
-
 RowGroup = tuple[str | None, str, tuple[str, ...]]  # a household, its meter, and labels
 TableRows = tuple[Ints, NDArray[np.int32] | None, Floats]  # clocks, UTC offsets, and a column for each value
 
@@ -86,13 +85,13 @@ class RowReader:
         values = np.array([self._values(chunk, column.index, keep) for column in self.layout.values]).T
         second = 0 if self.layout.days else times.second
         clock = times.day * (NUMBERED_DAY if self.is_numbered else DAY) + second
-        offset = times.offset.astype(np.int32)
-        if offset.max() == NO_OFFSET:
-            offset = np.broadcast_to(np.int32(NO_OFFSET), offset.shape)
-        self.rows += int(np.count_nonzero(keep))
-        self.last_line = int(chunk.lines.max(where=keep, initial=self.last_line))
+        stated = times.offset.max() != NO_OFFSET
+        offset = times.offset.astype(np.int32) if stated else np.broadcast_to(np.int32(NO_OFFSET), keep.shape)
+        kept = slice(None) if keep.all() else keep
+        self.rows += len(lines := chunk.lines[kept])
+        self.last_line = int(lines.max(initial=self.last_line))
         for name, part in {"group": group, "clock": clock, "offset": offset, "values": values}.items():
-            self.parts[name].append(part if keep.all() else part[keep])
+            self.parts[name].append(part[kept])
 
     def _values(self, chunk: Chunk, column: int, keep: Mask) -> Floats:
         if column in chunk.numbers:
@@ -108,7 +107,8 @@ class RowReader:
         codes = np.zeros(len(chunk.lines), np.int64)
         for place, column in enumerate(self.layout.keys):
             texts = chunk.texts[column.index]
-            codes = pd.factorize(codes * len(texts.distinct) + texts.codes)[0] if place else texts.codes
+            if len(texts.distinct) > 1 or not place:
+                codes = pd.factorize(codes * len(texts.distinct) + texts.codes)[0] if place else texts.codes
         examples = np.zeros(codes.max() + 1, np.int64)
         examples[codes] = np.arange(len(codes))
 
@@ -122,15 +122,13 @@ class RowReader:
         spelled = [{cell: _label(each.said, cell) for cell in set(cells(each))} for each in layout.labels]
         self.spelled |= {label: cell for each in spelled for cell, label in each.items()}
         labels = [[spelled[n][cell] for cell in cells(each)] for n, each in enumerate(layout.labels)]
-        numbers = []
+        numbers, groups = [], self.groups
         for home, meter, *own in zip(homes, meters, *labels, strict=True):
             if home == "" or (home and home.isalpha() and words.TOTAL.fullmatch(home.lower())):
                 numbers.append(-1)
             else:
-                numbers.append(
-                    self.groups.setdefault((home, meter, tuple(filter(None, own))), len(self.groups))
-                )
-        return np.array(numbers, np.int32)[codes]
+                numbers.append(groups.setdefault((home, meter, tuple(filter(None, own))), len(groups)))
+        return np.array(numbers, np.int32).take(codes)
 
     def _without_place(self, chunk: Chunk, row: int, has_time: bool) -> None:
         if self.broken > max(1_000, self.rows + len(chunk.lines) // 20):
@@ -139,10 +137,8 @@ class RowReader:
         cells = [texts[row] for texts in chunk.texts.values()]
         stamp = " ".join(chunk.texts[column.index][row] for column in self.layout.timing.columns)
         values = [chunk.texts[each.index][row] for each in self.layout.values if each.index in chunk.texts]
-        has_value = "number" in map(kind_of, values) or any(
-            np.isfinite(it[row]) for it in chunk.numbers.values()
-        )
-        if not self._skip_remark(int(chunk.lines[row]), cells, has_value):
+        parsed = any(np.isfinite(it[row]) for it in chunk.numbers.values())
+        if not self._skip_remark(int(chunk.lines[row]), cells, parsed or "number" in map(kind_of, values)):
             cause = "it names no household" if has_time else f"{listed([stamp])} is not a date and time"
             self._broken(int(chunk.lines[row]), cause)
 
@@ -180,7 +176,7 @@ class RowReader:
         """Puts each group's rows together, and counts those that contradict another of their time."""
         group = np.concatenate(self.parts.pop("group"))
         order = np.argsort(group, kind="stable") if (group[1:] < group[:-1]).any() else slice(None)
-        self.ends = np.cumsum(np.bincount(group, minlength=len(self.groups)))
+        self.ends = group[order].searchsorted(np.arange(len(self.groups), dtype=np.int32), "right")
         stated = any(len(part) and part.max() != NO_OFFSET for part in self.parts["offset"])
         offset = np.concatenate(self.parts.pop("offset"))[order] if stated else None
         clock, values = (np.concatenate(self.parts.pop(name))[order] for name in ("clock", "values"))

@@ -8,7 +8,7 @@ from ndsm_data import limits
 from ndsm_data.files import File
 from ndsm_data.series import NoReadingsError
 
-BLOCK_BYTES = 4 * limits.MB
+BLOCK_BYTES = limits.MB // 2  # which stays in the processor's cache
 _MARKS = {"utf-32": (b"\xff\xfe\0\0", b"\0\0\xfe\xff"), "utf-16": (b"\xff\xfe", b"\xfe\xff")}
 
 

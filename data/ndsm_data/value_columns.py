@@ -101,9 +101,8 @@ def _sources(said: _Said, imports: list[Column], exports: list[Column], home: st
             signed = (_values(sources[0].column) < 0).any() or first.net or "grid" in sources[0].column.said
             rivals = {each: it for each, it in rivals.items() if not (it.generation and signed)}
         kept, doubtful = (columns, []) if columns else choose(rivals, _values, has_export)
-        if flow == "export" and len({re.sub(r"\d+$", "", each.said) for each in kept + doubtful}) == 1 < len(
-            {each.said for each in kept + doubtful}
-        ):
+        names = {each.said for each in kept + doubtful}
+        if flow == "export" and len({re.sub(r"\d+$", "", name) for name in names}) == 1 < len(names):
             kept, doubtful = kept + doubtful, []  # several strings of panels
         sources += [Source(it, flow, f"{it.said} ({it.index + 1})" * (len(kept) > 1), home) for it in kept]
         sources += [Source(it, flow, "", home, doubtful=True) for it in doubtful]
@@ -141,9 +140,8 @@ def _by_id(said: dict[Column, Meaning], account: ReadReport) -> dict[str, list[C
 def _by_name(head: Head, said: _Said, options: ReadOptions, account: ReadReport) -> dict[str, list[Column]]:
     """Several columns that are named by anything but what they measure are households."""
     named = {each: it for each, it in said.items() if not it.total and (options.layout or not each.is_code)}
-    if not options.layout and (
-        len(named) < 2 or not _are_names(named, [it for it in said if said[it].total])
-    ):
+    totals = [each for each, it in said.items() if it.total]
+    if not options.layout and (len(named) < 2 or not _are_names(named, totals)):
         return {}
     homes: dict[str, list[Column]] = {}
     for column in named:

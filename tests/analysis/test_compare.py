@@ -15,8 +15,8 @@ from ndsm import InputError, NdsmError
 from ndsm_analysis import workers
 from ndsm_analysis.compare import figures, playing
 from ndsm_analysis.compare.rows import t_95
-from ndsm_data import reading_once
 from ndsm_lab import Scenario, compare, households_from, simulate
+from ndsm_lab.scenario import reading_once
 from ndsm_utility import Mechanism, MechanismSettings, Signal
 from ndsm_utility.mechanism_settings import KINDS
 

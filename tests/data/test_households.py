@@ -9,7 +9,8 @@ from pytest import approx
 from data.samples import DAILY_KWH, DAY_KWH, readings, table
 from ndsm.errors import InputError
 from ndsm.topics import NAME_PATTERN, RESERVED_PREFIX
-from ndsm_data.households import load_households
+from ndsm_data.dataset import read_dataset
+from ndsm_data.households import mean_loads
 from ndsm_data.options import ReadOptions
 
 
@@ -17,7 +18,7 @@ from ndsm_data.options import ReadOptions
 def load(tmp_path):
     def load(*sources, slots=24, weekly=False, count=None, seed=1, **options):
         how = {"slots": slots, "weekly": weekly, "count": count, "seed": seed}
-        return load_households(sources or ["meter.csv"], ReadOptions(**options), base=tmp_path, **how)
+        return mean_loads(read_dataset(sources or ["meter.csv"], ReadOptions(**options), tmp_path), **how)
 
     return load
 

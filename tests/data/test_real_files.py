@@ -7,7 +7,8 @@ import pytest
 from pytest import approx
 
 from data.samples import advised
-from ndsm_data.households import load_households
+from ndsm_data.dataset import read_dataset
+from ndsm_data.households import mean_loads
 from ndsm_data.options import ReadOptions
 
 FOLDER = Path(__file__).parents[3] / "shared" / "data"
@@ -53,7 +54,7 @@ def test_a_sensor_named_for_export_counts_as_import_only_when_told(read, refusal
 
 
 def test_the_london_fleet_has_its_reference_mean_day():
-    fleet = load_households(["london_200_homes.csv"], ReadOptions(), base=FOLDER, slots=24)
+    fleet = mean_loads(read_dataset(["london_200_homes.csv"], ReadOptions(), FOLDER), 24)
     day = fleet.load_kwh.sum(axis=(0, 1))
     assert (len(fleet.ids), fleet.ids[0], day.argmax()) == (200, "MAC000047", 19)
     assert (day.sum(), day.max()) == (approx(2_546.29, abs=5e-3), approx(166.247, abs=5e-4))

@@ -8,13 +8,13 @@ from typing import Any
 
 from ndsm.errors import InputError
 from ndsm_analysis.sweep_points import combinations, resolved
-from ndsm_data.reading_once import reading_once
 from ndsm_lab.hosting.capacity import check_simulation
 from ndsm_lab.scenario.captured import MODULE_NAME, with_names
 from ndsm_lab.scenario.checks import mechanism_problems
 from ndsm_lab.scenario.fleet import Fleet, Readings
 from ndsm_lab.scenario.model import Scenario
 from ndsm_lab.scenario.overrides import try_to_override
+from ndsm_lab.scenario.reading_once import reading_once
 from ndsm_utility.mechanism_settings import KINDS, MechanismSettings, OwnSettings, kind_of
 from ndsm_utility.mechanisms.own import own_class
 

@@ -275,27 +275,18 @@ def _as_seen_from_here(name: str) -> str:
 
 
 def _read(scenario: Scenario, group: Group) -> Readings:
-    from ndsm_data.households import load_households
-    from ndsm_data.reading_once import dataset_of
+    from ndsm_data.households import mean_loads
+    from ndsm_lab.scenario.reading_once import dataset_of
     from ndsm_lab.scenario.recorded_homes import record
 
     files, options = [_as_seen_from_here(name) for name in group.data or ()], group.read_options()
     loads: Floats | Recording
+    dataset = dataset_of(files, options, Path())
     if group.recorded:
-        dataset = dataset_of(files, options, Path())
         ids, loads, warnings = record(dataset.homes, scenario.slots, group.count, scenario.seed)
         warnings = [*dataset.warnings, *warnings]
     else:
-        found = load_households(
-            files,
-            options,
-            base=Path(),
-            slots=scenario.slots,
-            weekly=group.weekly,
-            count=group.count,
-            seed=scenario.seed,
-        )
-        ids, loads, warnings = found.ids, found.load_kwh, found.warnings
+        ids, loads, warnings = mean_loads(dataset, scenario.slots, group.weekly, group.count, scenario.seed)
     for warning in warnings:
         log.warning("warning: %s", warning)
     return [f"{group.name}-{name}" for name in ids] if group.name else ids, loads
