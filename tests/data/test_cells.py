@@ -12,7 +12,7 @@ from ndsm_data import cells
 def test_each_cell_is_its_distinct_one_whatever_repeats(seed):
     random = np.random.default_rng(seed)
     period, size = random.choice([1, 2, 7, 48]), random.choice([8, 16, 24])
-    texts = np.array([b"%0*d" % (random.integers(1, size + 1), n) for n in range(60)], f"S{size}")
+    texts = np.array([str(n).zfill(random.integers(1, size + 1)) for n in range(60)], f"S{size}")
     column = np.resize(random.choice(texts, period), random.choice([1, 2, 999, 3000]))
     changed = random.random(len(column)) < random.choice([0, 0.01, 0.5])
     column[changed] = random.choice(texts, changed.sum())
