@@ -186,7 +186,9 @@ def _joined(cut: list[list[Any]], request: ColumnRequest) -> Chunk:
     if request.values:
         codes, distinct = quick.distinct(values.T)
         numbers = quick.numbers(distinct, request.decimal_mark).take(codes).reshape(-1, len(lines))
-        chunk.numbers = dict(compress(zip(request.values, numbers, strict=True), ~np.isinf(numbers).any(1)))
+        chunk.numbers = dict(
+            compress(zip(request.values, numbers, strict=True), ~np.isinf(numbers).any(axis=1).ravel())
+        )
     columns |= {it: values[:, n] for n, it in enumerate(request.values) if it not in chunk.numbers}
     for column, cells in columns.items():
         codes, distinct = quick.distinct(cells)

@@ -45,7 +45,7 @@ class Memory(Behaviour):
             return None
         if (round := situation.round) not in self.heard:
             slots = len(situation.desired_kwh)
-            if prices := self._last_prices:
+            if prices := self._last_prices or situation.last_price_per_kwh:
                 situation.last_price_per_kwh = prices[:]
             try:
                 answer = self.own.decide(situation)
