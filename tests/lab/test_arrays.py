@@ -63,7 +63,9 @@ def played(scenario):
     return files(result.folder), result.strikes
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize(
+    "seed", [*range(15), *(pytest.param(n, marks=pytest.mark.slow) for n in range(15, 30))]
+)
 def test_arrays_give_the_bytes_that_messages_give(seed, monkeypatch):
     scenario = random_scenario(seed)
     assert not needs_messages(resolve(scenario))

@@ -45,7 +45,9 @@ async def held(grid):
     await grid.operator.until(lambda: grid.operator.pace and grid.operator.pace.paused)
 
 
-@pytest.mark.parametrize("hostings", [*([each] * 3 for each in MIX), MIX], ids=[*MIX, "mix"])
+@pytest.mark.parametrize(
+    "hostings", [*(pytest.param([each] * 3, marks=pytest.mark.slow) for each in MIX), MIX], ids=[*MIX, "mix"]
+)
 async def test_every_hosting_gives_the_simulations_files_through_household_faults(hostings):
     scenario = street(hostings, network={"deadline_seconds": 2}).with_fault(*FAULTS)
     expected, result = simulate(scenario), await run(scenario)
