@@ -1,6 +1,7 @@
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from games import files
@@ -8,7 +9,7 @@ from ndsm import InputError
 from ndsm_lab import Misreport, Overdraw, Result, simulate
 from ndsm_lab.results.folder import RunFolder
 from ndsm_utility.ledger import Ledger
-from ndsm_utility.store import LedgerError
+from ndsm_utility.store import LedgerError, Store
 from protocol_bench import Bench
 
 
@@ -96,3 +97,17 @@ def test_the_summary_says_when_discomfort_is_only_the_declared_one(street):
     (result.folder / "scenario.toml").unlink()
     bare = Result.export(RunFolder(result.folder))
     assert (bare.summary.discomfort, bare.days[0].discomfort) == ("declared", 0.388)
+
+
+def test_a_record_of_many_parts_comes_back_whole_or_is_called_damaged(tmp_path):
+    random = np.random.default_rng(1)
+    arrays = {"odd": random.random(7) > 0.5, "none": np.zeros((0, 3)), "large": random.random((20_000, 24))}
+    with closing(Store(tmp_path / "ledger.sqlite", writable=True)) as store:
+        with store.transaction():
+            store.put("term", 0, {"day": 3}, arrays)
+        facts, read = store.get("term", 0)
+        assert facts == {"day": 3}
+        np.testing.assert_equal(read, arrays)
+        edit(store.path, "DELETE FROM records WHERE part = 2")
+        with pytest.raises(LedgerError, match="term 0 is missing or cut short"):
+            store.get("term", 0)

@@ -1,12 +1,11 @@
 """The ledger's file: SQLite with a format version, a checksum on every record, and one writer."""
 
-import io
 import json
 import math
 import sqlite3
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -17,8 +16,8 @@ from ndsm.errors import InputError, NdsmError
 
 FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"NDSM")
-# SQLite limits a value to 1 GB, which a large fleet's plan exceeds.
-_PART_BYTES = 1 << 24
+# SQLite limits a value to 1 GB, which a large fleet's plan exceeds. This much stays in the processor's cache.
+_PART_BYTES = 1 << 19
 
 _SCHEMA = f"""
 PRAGMA page_size = {{page_bytes}};
@@ -112,23 +111,12 @@ class Store:
         self._db.executemany("INSERT INTO records VALUES (?, ?, ?, ?, ?)", rows)
 
     def get(self, kind: str, number: int, with_arrays: bool = True) -> tuple[Any, dict[str, NDArray[Any]]]:
-        query = (
-            "SELECT content, checksum FROM records WHERE kind = ? AND number = ? AND part <= ? ORDER BY part"
-        )
-        stream, head = io.BytesIO(), None
-        with self._explained():
-            for content, checksum in self._db.execute(query, (kind, number, 2**31 if with_arrays else 0)):
-                if not isinstance(content, bytes) or zlib.crc32(content) != checksum:
-                    raise self.damaged(f"{kind} {number} fails its checksum")
-                if head is None:
-                    head = content
-                else:
-                    stream.write(content)
-        try:
-            record = json.loads(head or b"")
-            return record["facts"], _arrays(stream.getbuffer(), record["arrays"] if with_arrays else {})
-        except ValueError:
-            raise self.damaged(f"{kind} {number} is missing or cut short") from None
+        with self._explained(), closing(self._parts_of(kind, number, 2**31 if with_arrays else 0)) as parts:
+            try:
+                record = json.loads(next(parts, b""))
+                return record["facts"], _arrays(parts, record["arrays"] if with_arrays else {})
+            except ValueError:
+                raise self.damaged(f"{kind} {number} is missing or cut short") from None
 
     def count(self, kind: str) -> int:
         """Records of a kind are numbered from 0 without gaps."""
@@ -141,6 +129,15 @@ class Store:
             f"{self.path}: the ledger is damaged ({cause}), and was left as it is. Restore a copy, or run "
             "the folder's scenario.toml into a new folder, which gives the same days."
         )
+
+    def _parts_of(self, kind: str, number: int, last: int) -> Generator[bytes, None, None]:
+        query = (
+            "SELECT content, checksum FROM records WHERE kind = ? AND number = ? AND part <= ? ORDER BY part"
+        )
+        for content, checksum in self._db.execute(query, (kind, number, last)):
+            if not isinstance(content, bytes) or zlib.crc32(content) != checksum:
+                raise self.damaged(f"{kind} {number} fails its checksum")
+            yield content
 
     def _take_lock(self) -> None:
         # SQLite's lock works on every platform, and ends with the process that holds it.
@@ -186,7 +183,7 @@ class Store:
             raise self.damaged(str(error)) from None
 
 
-def _parts(head: bytes, arrays: Arrays) -> Iterator[bytes]:
+def _parts(head: bytes, arrays: Arrays) -> Iterator[bytes | bytearray]:
     yield head
     pending = bytearray()
     for array in arrays.values():
@@ -194,13 +191,19 @@ def _parts(head: bytes, arrays: Arrays) -> Iterator[bytes]:
         for start in range(0, len(data), _PART_BYTES):
             pending += data[start : start + _PART_BYTES]
             if len(pending) >= _PART_BYTES:
-                yield bytes(pending)
-                pending.clear()
+                yield pending
+                pending = bytearray()
     if pending:
-        yield bytes(pending)
+        yield pending
 
 
-def _arrays(data: memoryview, layout: Mapping[str, tuple[str, list[int]]]) -> dict[str, NDArray[Any]]:
+def _arrays(parts: Iterable[bytes], layout: Mapping[str, tuple[str, list[int]]]) -> dict[str, NDArray[Any]]:
+    size = sum(np.dtype(dtype).itemsize * math.prod(shape) for dtype, shape in layout.values())
+    data, end = np.empty(size, np.uint8).data, 0
+    for part in parts:
+        data[end : (end := end + len(part))] = part
+    if end < size:
+        raise ValueError
     arrays, offset = {}, 0
     for name, (dtype, shape) in layout.items():
         flat = np.frombuffer(data, dtype, count=math.prod(shape), offset=offset)

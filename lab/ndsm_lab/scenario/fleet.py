@@ -165,7 +165,8 @@ class Fleet:
         """The true ones, in the order of `ids`."""
         import numpy as np
 
-        order = np.argsort([name for members in self.groups for name in members.ids])
+        ids = [name for members in self.groups for name in members.ids]
+        order = slice(None) if ids == self.ids else np.argsort(ids)
         by_group = (members.costs() for members in self.groups)
         return Costs(*(np.concatenate(each)[order] for each in zip(*by_group, strict=True)))
 

@@ -36,8 +36,10 @@ class Spread(SettingsModel):
 
         from ndsm_lab.scenario.draws import uniform
 
-        keys = np.array([crc32(name.encode()) for name in ids])
-        off = uniform(seed, _DRAWS, np.arange(3)[:, None], keys)
+        off = np.zeros((3, len(ids)))
+        if self.shiftable or self.k or self.omega:
+            keys = np.array([crc32(name.encode()) for name in ids])
+            off = uniform(seed, _DRAWS, np.arange(3)[:, None], keys)
         return Costs(
             shiftable + min(shiftable, 1 - shiftable) * self.shiftable * off[0],
             np.outer(1 + self.k * off[1], k),

@@ -11,7 +11,7 @@ _SAMPLED = 37
 #: The guess is widened by this many of its standard errors.
 _ERRORS = 4
 #: The share of that guess's width within which a cover mostly ends near the last.
-_REACH = 0.1
+_REACH = 0.05
 _MAGNITUDE = np.int64(2**63 - 1)
 
 

@@ -101,7 +101,9 @@ class Rotation:
         if self._tasks[weekday] is None:
             return self.hold(index, weekday)
         discount = self.problem.discount
-        moved = index - shifted * self._step[weekday]
+        moved = shifted.astype(float)
+        moved *= self._step[weekday]
+        np.subtract(index, moved, out=moved)
         moved /= discount
         if self._any_always:
             still = self._always if still is None else still | self._always
@@ -109,7 +111,7 @@ class Rotation:
         drift = moved - self._next_target[weekday]
         if self._is_fixed and still is None and (abs(drift) < RELATIVE).all():
             # A fixed weekly schedule never swaps anybody, so nothing else keeps an index's error small.
-            return self._clipped(self._next_target[weekday], (weekday + 1) % 7)
+            return self._clipped(self._next_target[weekday].copy(), (weekday + 1) % 7)
         if still is None:
             moved -= drift.sum() / len(drift)
         elif not still.all():
@@ -133,9 +135,10 @@ class Rotation:
         return self._clipped(index - self.target[weekday] + self._next_target[weekday], (weekday + 1) % 7)
 
     def _clipped(self, index: Floats, weekday: int) -> Floats:
-        clipped: Floats = np.maximum(index, self._floor)
-        np.minimum(clipped, self.ceiling[weekday], out=clipped)
-        return clipped
+        """In place."""
+        np.maximum(index, self._floor, out=index)
+        np.minimum(index, self.ceiling[weekday], out=index)
+        return index
 
     def _rank(self, index: Floats, weekday: int) -> Floats:
         """The highest is asked first."""
