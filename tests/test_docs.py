@@ -68,7 +68,6 @@ def test_the_python_examples_run_and_their_tests_pass(page, tmp_path):
     succeeds([sys.executable, *runner], tmp_path)
 
 
-@pytest.mark.slow
 def test_the_examples_need_no_settings_of_ours(tmp_path):
     shutil.copy(ROOT / "examples" / "test_own_device.py", tmp_path)
     succeeds([sys.executable, "-m", "pytest", "-p", "no:asyncio"], tmp_path)

@@ -103,7 +103,6 @@ def test_killing_a_meter_the_utility_and_the_broker_changes_no_result(deploy, nd
     assert_as_simulated(project.results, scenario, faults=[{"kind": "deviate", "meter": "a-*", "days": [7]}])
 
 
-@pytest.mark.slow
 def test_recorded_homes_in_containers_give_the_simulated_days_through_a_kill(deploy, tmp_path):
     homes = recorded(tmp_path / "homes.csv").changed(
         network={"enrolment_seconds": 600, "deadline_seconds": 240}
@@ -120,7 +119,6 @@ def test_recorded_homes_in_containers_give_the_simulated_days_through_a_kill(dep
     assert_as_simulated(project.results, scenario, ("days.csv", "meters.csv", "summary.json"))
 
 
-@pytest.mark.slow
 def test_a_stopped_meter_is_silent_and_a_standby_covers_for_it(deploy, tmp_path):
     scenario = street(tmp_path, days=2, deadline_seconds=4)
     project = deploy(scenario)

@@ -23,9 +23,7 @@ def recorded_homes(folder):
     return {"data": str(folder / "homes.csv"), "recorded": True}
 
 
-@pytest.mark.parametrize(
-    "recorded", [pytest.param(False, marks=pytest.mark.slow), True], ids=["mean", "recorded"]
-)
+@pytest.mark.parametrize("recorded", [False, True], ids=["mean", "recorded"])
 @pytest.mark.parametrize("kind", [*KINDS, "own_mechanism:TakeTurns"])
 async def test_a_kill_of_the_utility_leaves_the_bytes_of_a_simulation(kind, recorded, tmp_path):
     homes = recorded_homes(tmp_path) if recorded else {"count": 6}
